@@ -21,6 +21,7 @@ class Caller(NamedTuple):
     command: bool = False
     pipeline: bool = False
     parameters: frozenset[str] | None = None  # the pipeline's, once it is open
+    language: str | None = None  # of the messages; by default that of FMGIS_LANGUAGE
 
 
 _IN_PYTHON = Caller()
@@ -42,7 +43,7 @@ def spell_options(message: str) -> str:
 
 
 def _spell(flag: str, parameter: str | None, value: str | None) -> str:
-    name, (command, pipeline, parameters) = flag.replace("-", "_"), caller.get()
+    name, (command, pipeline, parameters, _) = flag.replace("-", "_"), caller.get()
     parameter = parameter if parameters is None or parameter in parameters else None
     if flag == "set" and value:
         return f"--set {value}" if command else _as_params(value)

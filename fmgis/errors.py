@@ -1,15 +1,22 @@
-"""Every error that fmgis raises on purpose. A message names the place, the bad value and the cure."""
+"""Every error that fmgis raises on purpose. A message names the place, the bad value and the cure.
+
+An error takes a template and its values, as `messages.tr` does: `InputError("{file} is empty.", file=path.name)`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fmgis.advice import spell_options
+from fmgis.messages import tr
 
 
 class FmgisError(Exception):
     """Work could not be done."""
 
     exit_status = 1
+
+    def __init__(self, template: str = "", /, *more: object, **values: object) -> None:
+        super().__init__(tr(template, **values) if isinstance(template, str) else template, *more)
 
     def __str__(self) -> str:
         return spell_options(super().__str__())

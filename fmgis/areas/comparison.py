@@ -86,7 +86,7 @@ def compare_areas(
     if has_geometry or not isinstance(table, pd.DataFrame):
         table, methods = _areas_table(table, methods, reference, settings), None
     elif given := [name for name, value in vars(settings).items() if value != getattr(MethodSettings, name)]:
-        raise InputError(f"A table of areas is not measured again, so {listing(given)} cannot apply to it.")
+        raise InputError("A table of areas is not measured again, so {given} cannot apply to it.", given=listing(given))
     names, reference = choose_methods(table.columns, methods, reference)
     summaries = summarise(PartitionedTable.of(table), names, reference, limits_m2, size_limits_ha)
     return AreaComparison(reference, table, *summaries)
@@ -100,7 +100,9 @@ def choose_methods(
     ours = names[: names.index("status")] if "status" in names else []  # after it come the user's attributes
     methods = _methods_among(ours) or _methods_among(names)
     if not methods:
-        raise InputError(f"The table has no areas among {listing(names, most=10)}. Name their columns like utm_m2.")
+        raise InputError(
+            "The table has no areas among {names}. Name their columns like utm_m2.", names=listing(names, most=10)
+        )
     if reference is None:
         reference = "geodesic" if "geodesic" in methods or "gillissen" not in methods else "gillissen"
         if reference != "geodesic":
@@ -108,7 +110,12 @@ def choose_methods(
     for name in (reference, *(wanted or ())):
         if name not in methods:
             role = "to take as the reference" if name == reference else "to compare"
-            raise InputError(f"The table has no column {name}_m2 {role}. {did_you_mean(str(name), methods)}")
+            raise InputError(
+                "The table has no column {name}_m2 {role}. {hint}",
+                name=name,
+                role=role,
+                hint=did_you_mean(str(name), methods),
+            )
     return methods if wanted is None else list(dict.fromkeys([reference, *wanted])), reference
 
 
@@ -177,7 +184,9 @@ def _areas(table: pd.DataFrame, method: str) -> np.ndarray:
 
 def _checked_limits(limits: Sequence[float], name: str) -> list[float]:
     if not len(limits) or not all(low < high for low, high in pairwise([0, *limits, np.inf])):
-        raise InputError(f"{name} is {list(limits)}. Give one or more numbers above 0, in rising order.")
+        raise InputError(
+            "{name} is {limits}. Give one or more numbers above 0, in rising order.", name=name, limits=list(limits)
+        )
     return [float(limit) for limit in limits]
 
 

@@ -45,9 +45,11 @@ def measure_area(
     """
     layer, named = as_layer(parcels), parse_methods(method)
     if len(named) != 1:
-        raise InputError(f"measure_area takes one method, not {len(named)}. For several, use compare_areas.")
+        raise InputError(
+            "measure_area takes one method, not {count}. For several, use compare_areas.", count=len(named)
+        )
     if "grid" in named and layer.crs.is_geographic:
-        raise CRSError(f"{layer.crs.name} is in degrees, and has no grid area. Use geodesic, tm3 or utm.")
+        raise CRSError("{crs} is in degrees, and has no grid area. Use geodesic, tm3 or utm.", crs=layer.crs.name)
     plan = MethodPlan.of(layer, named, MethodSettings(parameters, edges, chord_length, tm3_meridian, utm_zone))
     areas, faults = zip(*layer.select(OWN_COLUMNS).each_rows("Measuring areas", _areas_and_faults, plan), strict=True)
     warn_of_faults(pd.concat(faults))

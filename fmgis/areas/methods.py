@@ -45,13 +45,23 @@ class MethodSettings:
     def __post_init__(self) -> None:
         for name, known in ("parameters", get_args(Parameters)), ("edges", get_args(Edges)):
             if (value := getattr(self, name)) not in known:
-                raise InputError(f"{name} cannot be {value!r}. {did_you_mean(str(value), known)}")
+                raise InputError(
+                    "{name} cannot be {value!r}. {hint}", name=name, value=value, hint=did_you_mean(str(value), known)
+                )
         if not 1 <= self.chord_length < math.inf:
-            raise InputError(f"chord_length is {self.chord_length}. Give 1 metre or more; 100 is within 0.01 m².")
+            raise InputError(
+                "chord_length is {chord_length}. Give 1 metre or more; 100 is within 0.01 m².",
+                chord_length=self.chord_length,
+            )
         if self.tm3_meridian not in (None, *range(-180, 181, 3)):
-            raise InputError(f"tm3_meridian is {self.tm3_meridian!r}. Give a multiple of 3 degrees, such as 30 or 33.")
+            raise InputError(
+                "tm3_meridian is {tm3_meridian!r}. Give a multiple of 3 degrees, such as 30 or 33.",
+                tm3_meridian=self.tm3_meridian,
+            )
         if self.utm_zone not in (None, *range(1, 61)):
-            raise InputError(f"utm_zone is {self.utm_zone!r}. Give a number from 1 to 60; Türkiye has 35 to 38.")
+            raise InputError(
+                "utm_zone is {utm_zone!r}. Give a number from 1 to 60; Türkiye has 35 to 38.", utm_zone=self.utm_zone
+            )
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,9 @@ def parse_methods(methods: Method | Sequence[Method]) -> dict[str, pyproj.CRS | 
     for method in [methods] if isinstance(methods, str | Mapping) or not isinstance(methods, Iterable) else methods:
         for name, crs in _parse_method(method):
             if named.setdefault(name, crs) != crs:
-                raise InputError(f"Two methods are called {name!r}. Give each CRS a name of its own: name=CRS.")
+                raise InputError(
+                    "Two methods are called {name!r}. Give each CRS a name of its own: name=CRS.", name=name
+                )
     return named
 
 
@@ -111,7 +123,12 @@ def _parse_method(method: Method) -> list[tuple[str, pyproj.CRS | None]]:
     if isinstance(method, str) and re.fullmatch(r"(?!(?i:epsg)_?\d)[^\W\d]\w*", method.strip()):
         if (name := method.strip().lower()) not in METHODS:
             advice = "A CRS of your own goes as name=EPSG:32636."
-            raise InputError(f"There is no area method {method!r}. {did_you_mean(name, METHODS)} {advice}")
+            raise InputError(
+                "There is no area method {method!r}. {hint} {advice}",
+                method=method,
+                hint=did_you_mean(name, METHODS),
+                advice=advice,
+            )
         return [(name, None)]
     if isinstance(method, str) and (pair := re.fullmatch(r"(?!proj=)(\w+) *=(.+)", method.strip(), re.DOTALL)):
         return _parse_method({pair[1]: pair[2].strip()})
@@ -121,14 +138,19 @@ def _parse_method(method: Method) -> list[tuple[str, pyproj.CRS | None]]:
 
 def _checked_name(name: str) -> str:
     if name.lower() in METHODS or not re.fullmatch(r"\w+", name):
-        raise InputError(f"A CRS cannot be called {name!r}. Use letters, digits and _, and no built-in method's name.")
+        raise InputError(
+            "A CRS cannot be called {name!r}. Use letters, digits and _, and no built-in method's name.", name=name
+        )
     return name
 
 
 def _projected_crs(value: CRSLike) -> pyproj.CRS:
     crs = parse_crs(value)
     if not crs.is_projected:
-        raise CRSError(f"{describe_crs(crs)} has no plane to measure in. Give a projected CRS, or use geodesic.")
+        raise CRSError(
+            "{describe_crs} has no plane to measure in. Give a projected CRS, or use geodesic.",
+            describe_crs=describe_crs(crs),
+        )
     return crs
 
 

@@ -43,8 +43,9 @@ def corner_radius(methods: str | Sequence[str] | None, map_scale: float | None) 
     """MK in metres. Where methods are mixed, the largest counts."""
     if not methods:
         raise InputError(
-            "The rule 2022-provisional depends on how the parcels were surveyed. "
-            f"Give survey_method, one or several of: {listing(get_args(SurveyMethod), most=9)}."
+            "The rule 2022-provisional depends on how the parcels were surveyed. Give survey_method, one or several "
+            "of: {get_args}.",
+            get_args=listing(get_args(SurveyMethod), most=9),
         )
     return max(_radius(method, map_scale) for method in listed(methods))
 
@@ -70,12 +71,18 @@ def _radius(method: str, map_scale: float | None) -> float:
     if method in _AT_EVERY_SCALE:
         return _AT_EVERY_SCALE[method]
     if method not in _BY_SCALE:
-        raise InputError(f"There is no survey_method {method!r}. {did_you_mean(str(method), get_args(SurveyMethod))}")
+        raise InputError(
+            "There is no survey_method {method!r}. {hint}",
+            method=method,
+            hint=did_you_mean(str(method), get_args(SurveyMethod)),
+        )
     radii = dict(zip(_SCALES[-len(_BY_SCALE[method]) :], _BY_SCALE[method], strict=True))
     if map_scale is None or map_scale not in radii:
         raise InputError(
-            f"The method {method} needs a map_scale of {listing(radii, most=10)}. "
-            "For another, give the radius itself, as the tolerance {corner_radius_m: 1.5}."
+            "The method {method} needs a map_scale of {radii}. For another, give the radius itself, as the tolerance "
+            "{{corner_radius_m: 1.5}}.",
+            method=method,
+            radii=listing(radii, most=10),
         )
     return radii[int(map_scale)]
 

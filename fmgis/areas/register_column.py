@@ -42,7 +42,7 @@ class RegisterColumn:
         numbers = parse_numbers(part[self.name], decimal=self.decimal, where=place, settle=lambda _: self._mark(part))
         areas = numbers * UNITS_M2[fold(self.unit)]
         if (negative := np.flatnonzero(areas < 0)).size:
-            raise InputError(f"{place(negative[0])}: the area is negative. Correct it, or leave it empty.")
+            raise InputError("{place}: the area is negative. Correct it, or leave it empty.", place=place(negative[0]))
         return np.where(areas > 0, areas, np.nan)  # a register holds 0 for an area that it lacks
 
     def _mark(self, part: gpd.GeoDataFrame) -> DecimalMark | None:
@@ -102,7 +102,11 @@ def _named(names: list[str], wanted: str) -> str:
         return wanted
     if found := next((name for name in names if fold(name) == fold(wanted)), None):
         return found
-    raise InputError(f"The layer has no column {wanted!r} of registered areas. {did_you_mean(wanted, names)}")
+    raise InputError(
+        "The layer has no column {wanted!r} of registered areas. {hint}",
+        wanted=wanted,
+        hint=did_you_mean(wanted, names),
+    )
 
 
 def _by_heading(names: list[str]) -> list[str]:

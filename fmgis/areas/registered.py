@@ -61,7 +61,9 @@ class Tolerance:
                 "A tolerance needs constant_m2, root, share, bands or corner_radius_m above 0, and none below."
             )
         if starts and (starts[0] != 0 or not all(low < high for low, high in pairwise(starts))):
-            raise InputError(f"The tolerance's bands start at {starts}. Start the first at 0, and let them rise.")
+            raise InputError(
+                "The tolerance's bands start at {starts}. Start the first at 0, and let them rise.", starts=starts
+            )
 
     def __call__(self, area_m2: ArrayLike) -> np.ndarray:
         area = np.asarray(area_m2, float)
@@ -88,11 +90,15 @@ def tolerance_rule(
     if isinstance(rule, Mapping):
         return _of_terms(rule)
     if str(rule) not in get_args(RuleName):
-        raise InputError(f"There is no tolerance rule {rule!r}. {did_you_mean(str(rule), get_args(RuleName))}")
+        raise InputError(
+            "There is no tolerance rule {rule!r}. {hint}", rule=rule, hint=did_you_mean(str(rule), get_args(RuleName))
+        )
     if str(rule) == "2022":
         return Tolerance(bands=((0, 5), (10, 2), (100, 1), (500, 0.5), (1000, 0.4), (5000, 0.3), (25_000, 0.15)))
     if map_scale is None or not 1 <= map_scale < math.inf:
-        raise InputError(f"The rule {rule} depends on the map's scale. Give map_scale, such as 5000 for 1:5000.")
+        raise InputError(
+            "The rule {rule} depends on the map's scale. Give map_scale, such as 5000 for 1:5000.", rule=rule
+        )
     return Tolerance(root=0.013 * math.sqrt(map_scale) if rule == "1988-built-up" else 0.0004 * map_scale, share=0.0003)
 
 
@@ -107,8 +113,12 @@ def _of_terms(terms: Terms) -> Tolerance:
     if not fault["loc"]:
         raise InputError(str(fault["ctx"]["error"]))
     if (name := str(fault["loc"][0])) not in known:
-        raise InputError(f"A tolerance has no term {name!r}. {did_you_mean(name, known)}")
-    raise InputError(f"The tolerance's {name} is {terms[name]!r}. Give a number, or for bands pairs of numbers.")
+        raise InputError("A tolerance has no term {name!r}. {hint}", name=name, hint=did_you_mean(name, known))
+    raise InputError(
+        "The tolerance's {name} is {terms!r}. Give a number, or for bands pairs of numbers.",
+        name=name,
+        terms=terms[name],
+    )
 
 
 @dataclass(frozen=True)
@@ -127,10 +137,10 @@ class RegisterSettings:
 
     def __post_init__(self) -> None:
         if self.unit is not None and fold(self.unit) not in UNITS_M2:
-            raise InputError(f"{self.unit!r} is not a unit of area. Choose m2, dekar or ha.")
+            raise InputError("{unit!r} is not a unit of area. Choose m2, dekar or ha.", unit=self.unit)
         for name, metres in ("corner_accuracy", self.corner_accuracy), ("rounding", self.rounding):
             if metres is not None and not 0 <= metres < math.inf:
-                raise InputError(f"{name} is {metres}. Give a length in metres, 0 or more.")
+                raise InputError("{name} is {metres}. Give a length in metres, 0 or more.", name=name, metres=metres)
 
     @property
     def rule(self) -> Tolerance:
@@ -188,7 +198,7 @@ def check_registered_in_parts(
     column = find_register(layer, settings.column, settings.unit, settings.decimal)
     named = parse_methods(settings.grid or ("tm3" if layer.crs.is_geographic else "grid"))
     if len(named) != 1:
-        raise InputError(f"grid is {settings.grid!r}. Give one projection, such as tm3.")
+        raise InputError("grid is {grid!r}. Give one projection, such as tm3.", grid=settings.grid)
     if column and not settings.grid and layer.crs.is_geographic:
         notify("assumption", "The layer is in degrees, so the register's grid was taken to be each parcel's 3° zone.")
     tolerance = settings.rule

@@ -18,11 +18,16 @@ def area_standard_error(corners: ArrayLike, accuracy: ArrayLike) -> float:
     points, stated = np.asarray(corners, float), np.asarray(accuracy, float)
     count = len(points)
     if points.shape != (count, 2) or count < 3 or not np.isfinite(points).all():
-        raise InputError(f"The corners have shape {points.shape}. Give an easting and a northing for three or more.")
+        raise InputError(
+            "The corners have shape {shape}. Give an easting and a northing for three or more.", shape=points.shape
+        )
     if stated.shape not in ((), (count,), (2 * count, 2 * count)) or not np.isfinite(stated).all():
         raise InputError(
-            f"The accuracy has shape {stated.shape}. Give one finite standard error, {count} of them, "
-            f"or a covariance of {2 * count} by {2 * count}."
+            "The accuracy has shape {shape}. Give one finite standard error, {count} of them, or a covariance of "
+            "{count2} by {count2}.",
+            shape=stated.shape,
+            count=count,
+            count2=2 * count,
         )
     if np.any((stated.diagonal() if stated.ndim == 2 else stated) < 0):
         raise InputError("A standard error or variance of a corner is negative. Give 0 for a corner without error.")

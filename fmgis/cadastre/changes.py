@@ -40,7 +40,9 @@ class Decision:
         day = parse_date(day.strip()) if isinstance(day, str) else day
         day = day.date() if isinstance(day, datetime) else day
         if day and day > date.today() + timedelta(days=1):  # a day's grace, for time zones
-            raise InputError(f"The decision's date {day} lies in the future. Give the day on which it was taken.")
+            raise InputError(
+                "The decision's date {day} lies in the future. Give the day on which it was taken.", day=day
+            )
         if reference is not None:
             require_text(reference := str(reference).strip(), "decision")
         return cls(day, reference)

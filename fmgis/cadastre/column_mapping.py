@@ -40,7 +40,7 @@ def parse_columns(document: object, place: object) -> dict[str, str]:
     if isinstance(document, dict) and isinstance(document.get("columns"), dict):
         document = document["columns"]
     if not isinstance(document, dict) or not all(isinstance(name, str | int) for name in document.values()):
-        raise InputError(f"{place}: expected lines of `column: attribute`, such as `stand_type: MES_TIPI`.")
+        raise InputError("{place}: expected lines of `column: attribute`, such as `stand_type: MES_TIPI`.", place=place)
     return {str(column): str(name) for column, name in document.items()}
 
 
@@ -51,10 +51,18 @@ def checked_columns(columns: Mapping[str, str], fields: Fields, statistics: Iter
     for column, wanted in columns.items():
         name = shorten_name(column, "column")
         if name.lower() in taken:
-            raise InputError(f"columns: the cadastre has a column {column!r} already. Map {wanted!r} to another name.")
+            raise InputError(
+                "columns: the cadastre has a column {column!r} already. Map {wanted!r} to another name.",
+                column=column,
+                wanted=wanted,
+            )
         alike = [wanted] if wanted in fields else [own for own in fields if fold(own) == fold(wanted)]
         if len(alike) != 1:
-            raise InputError(f"columns: the layer has no attribute {wanted!r}. {did_you_mean(wanted, fields)}")
+            raise InputError(
+                "columns: the layer has no attribute {wanted!r}. {hint}",
+                wanted=wanted,
+                hint=did_you_mean(wanted, fields),
+            )
         taken.add(name.lower())
         checked[name] = alike[0]
     return checked
@@ -69,12 +77,20 @@ def column_kinds(db: Database, mapping: ColumnMapping) -> dict[str, ColumnType]:
         possible += ["real"] if given == "integer" else [] if given else _KINDS_FOR_EMPTY
         same = next((name for name in existing if name.lower() == column.lower()), column)
         if same != column:
-            raise InputError(f"columns: {column!r} differs from the cadastre's {same!r} by case alone. Spell it alike.")
+            raise InputError(
+                "columns: {column!r} differs from the cadastre's {same!r} by case alone. Spell it alike.",
+                column=column,
+                same=same,
+            )
         possible = [kind for kind in possible if existing.get(column, db.types[kind]) == db.types[kind]]
         if not possible:
             raise InputError(
-                f"columns: the cadastre's column {column!r} is of the type {existing[column]}, but the attribute "
-                f"{attribute!r} is {given}. Map it to a new column."
+                "columns: the cadastre's column {column!r} is of the type {existing}, but the attribute {attribute!r} "
+                "is {given}. Map it to a new column.",
+                column=column,
+                existing=existing[column],
+                attribute=attribute,
+                given=given,
             )
         kinds[column] = possible[0]
     return kinds

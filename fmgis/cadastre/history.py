@@ -106,7 +106,9 @@ def state_after(db: Database, load: int) -> RegionState:
     last = db.next_key("cadastre_loads", "load_id") - 1
     if states := _states(db, f"load_id = {int(load) if load in range(last + 1) else 0}"):
         return states[0]
-    raise InputError(f"{db.name} has no load {load}. Its loads are numbered from 1 to {last}.")
+    raise InputError(
+        "{db} has no load {load}. Its loads are numbered from 1 to {last}.", db=db.name, load=load, last=last
+    )
 
 
 def named(states: list[RegionState], region: str) -> RegionState | None:
@@ -120,7 +122,9 @@ def latest_state(db: Database, region: str) -> RegionState:
         return state
     region_id = _region_id(db, region)
     now = next(state.region for state in states if state.region_id == region_id)
-    raise InputError(f"The region {region!r} of {db.name} was renamed. It is {now!r} now.")
+    raise InputError(
+        "The region {region!r} of {db} was renamed. It is {now!r} now.", region=region, db=db.name, now=now
+    )
 
 
 def states_at(db: Database, region: str | None, as_of: Moment | None, load: int | None) -> list[RegionState]:
@@ -142,7 +146,12 @@ def states_at(db: Database, region: str | None, as_of: Moment | None, load: int 
     if not states:
         firsts = read_loads(db, region)[:1].itertuples()
         first = "".join(f" The first was load {n.load_id}, on {local_time(n.loaded_at)}." for n in firsts)
-        raise InputError(f"{db.name} had no load{f' of {region!r}' if region else ''} by then.{first}")
+        raise InputError(
+            "{db} had no load{value} by then.{first}",
+            db=db.name,
+            value=f" of {region!r}" if region else "",
+            first=first,
+        )
     return states
 
 
@@ -155,13 +164,22 @@ def then_and_now(db: Database, region: str | None, load: int) -> tuple[RegionSta
         for until in (loaded.load_id, None)
     )
     if then is None or now is None:
-        raise InputError(f"{db.name} had no load of {region!r} by then. The first was load {region_id}.")
+        raise InputError(
+            "{db} had no load of {region!r} by then. The first was load {region_id}.",
+            db=db.name,
+            region=region,
+            region_id=region_id,
+        )
     return then, now
 
 
 def single_region(states: list[RegionState], store: str) -> RegionState:
     if len(states) > 1:
-        raise InputError(f"{store} has several regions: {listing((s.region for s in states), most=20)}. Name one.")
+        raise InputError(
+            "{store} has several regions: {states}. Name one.",
+            store=store,
+            states=listing((s.region for s in states), most=20),
+        )
     return states[0]
 
 
@@ -237,7 +255,12 @@ def _region_id(db: Database, region: str) -> int:
         return state.region_id
     if former := db.value("SELECT region_id FROM cadastre_loads WHERE region = $1 ORDER BY load_id DESC", region):
         return former
-    raise InputError(f"{db.name} has no region {region!r}. {did_you_mean(region, [state.region for state in states])}")
+    raise InputError(
+        "{db} has no region {region!r}. {hint}",
+        db=db.name,
+        region=region,
+        hint=did_you_mean(region, [state.region for state in states]),
+    )
 
 
 def _moment(value: Moment) -> datetime:
@@ -256,4 +279,4 @@ def parse_date(text: str) -> date:
     for parse in date.fromisoformat, datetime.fromisoformat, lambda text: datetime.strptime(text, "%d.%m.%Y").date():
         with suppress(ValueError):
             return parse(text)
-    raise InputError(f"{text!r} is not a date. Write 2026-03-31, 31.03.2026 or 2026-03-31T18:00+03:00.")
+    raise InputError("{text!r} is not a date. Write 2026-03-31, 31.03.2026 or 2026-03-31T18:00+03:00.", text=text)

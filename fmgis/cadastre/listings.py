@@ -43,7 +43,11 @@ def parcel_history(db: Database, loads: pd.DataFrame, parcel_id: str) -> pd.Data
     events = pd.concat([begun, ended, refused, _recomputed(db, regions, versions)])
     events = loads.merge(events.drop(columns="region_id"), on="load_id")
     if events.empty:
-        raise InputError(f"{db.name} has never had a parcel {parcel_id!r} there. An id of several columns is as 101/7.")
+        raise InputError(
+            "{db} has never had a parcel {parcel_id!r} there. An id of several columns is as 101/7.",
+            db=db.name,
+            parcel_id=parcel_id,
+        )
     lineage = [
         _in_words(past_lineage(db, event, parcel_id), parcel_id) if event.detail != "terrain" else ""
         for event in events.itertuples()

@@ -168,7 +168,11 @@ def _identity_by_first_load(db: Database) -> str | None:
 
 def _require_free(db: Database, tables: list[str]) -> None:
     if taken := [table for table in tables if db.columns(table)]:
-        raise InputError(f"{db.name} has a table {taken[0]} that is not fmgis's. Rename it, or choose another place.")
+        raise InputError(
+            "{db} has a table {taken} that is not fmgis's. Rename it, or choose another place.",
+            db=db.name,
+            taken=taken[0],
+        )
 
 
 MIGRATIONS: list[Callable[[Database], None]] = [_version_1, _version_2, _version_3]
@@ -179,8 +183,11 @@ def stored_version(db: Database) -> int:
     version = (db.columns("cadastre_schema") and db.value("SELECT max(version) FROM cadastre_schema")) or 0
     if version > len(MIGRATIONS):
         raise InputError(
-            f"{db.name} was written by a newer fmgis: its schema has version {version}, and this one knows up to "
-            f"{len(MIGRATIONS)}. It was left untouched. Upgrade fmgis."
+            "{db} was written by a newer fmgis: its schema has version {version}, and this one knows up to {count}. "
+            "It was left untouched. Upgrade fmgis.",
+            db=db.name,
+            version=version,
+            count=len(MIGRATIONS),
         )
     return version
 

@@ -55,7 +55,9 @@ class Store:
         address = os.fspath(address)
         if is_postgres(address):
             if schema.startswith("pg_") or schema == "$user":
-                raise InputError(f"PostgreSQL keeps the schema name {schema!r} for itself. Choose another.")
+                raise InputError(
+                    "PostgreSQL keeps the schema name {schema!r} for itself. Choose another.", schema=schema
+                )
             schema = shorten_name(schema, "schema")
             file = f".cadastre-{server_digest(address, schema)[:8]}.last-load"
             near = (folder / file for folder in (Path.cwd(), *Path.cwd().parents))
@@ -83,7 +85,10 @@ class Store:
         """
         request = replace(request, region=str(normalise_region(request.region)))
         if not 0 <= request.max_retired_percent <= 100:
-            raise InputError(f"max_retired_percent cannot be {request.max_retired_percent}. Give 0 to 100.")
+            raise InputError(
+                "max_retired_percent cannot be {max_retired_percent}. Give 0 to 100.",
+                max_retired_percent=request.max_retired_percent,
+            )
         if not inputs.layer.id_columns:
             raise InputError("A cadastre needs to know which column names a parcel. Give it as the id.")
         prepare = partial(prepare_load, inputs, is_partial=request.kind == "partial")
@@ -103,7 +108,9 @@ class Store:
         if not is_postgres(self.address) and path.exists() and any(map(path.samefile, inputs)):
             with self.reading(may_be_absent=True) as db:
                 if not stored_version(db):
-                    raise InputError(f"{self.name} is the input. Give the cadastre a file of its own, with `--to`.")
+                    raise InputError(
+                        "{name} is the input. Give the cadastre a file of its own, with `--to`.", name=self.name
+                    )
 
     def rename_region(self, region: str, new_name: str, decision: Decision, dry_run: bool) -> Load:
         old, new = str(normalise_region(region)), str(normalise_region(new_name))
@@ -161,7 +168,9 @@ class Store:
                 version = stored_version(db)
                 may_migrate = is_outdated(version) and db.may_alter("cadastre_loads")
             if not (version or may_be_absent):
-                raise InputError(f"There is no cadastre in {self.name}. Check the place; a first load creates one.")
+                raise InputError(
+                    "There is no cadastre in {name}. Check the place; a first load creates one.", name=self.name
+                )
             if may_migrate:
                 with db.writing():
                     migrate(db)
@@ -291,7 +300,7 @@ def _planned(db: Database, prepared: PreparedLoad, request: LoadRequest) -> Load
 
 def _unless_refused(plan: LoadPlan) -> LoadPlan:
     if refusal := plan.request.policy.refusal(plan.verdicts):
-        raise InputError(f"{refusal} Nothing was loaded.")
+        raise InputError("{refusal} Nothing was loaded.", refusal=refusal)
     return plan
 
 

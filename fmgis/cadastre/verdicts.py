@@ -46,13 +46,14 @@ class Policy:
     @classmethod
     def of(cls, mode: str, accept: str | Sequence[str] | None) -> Self:
         if mode not in get_args(GuardMode):
-            raise InputError(f"guards cannot be {mode!r}. Give warn or refuse.")
+            raise InputError("guards cannot be {mode!r}. Give warn or refuse.", mode=mode)
         codes = " ".join([accept] if isinstance(accept, str) else map(str, accept or ())).replace(",", " ").split()
         for code in codes:
             if not _CODE.fullmatch(code):
                 raise InputError(
-                    f"{code!r} accepts nothing. Give the code that a refusal or a dry run names, such as "
-                    "moved-5c0e91ab: it holds for that one change."
+                    "{code!r} accepts nothing. Give the code that a refusal or a dry run names, such as "
+                    "moved-5c0e91ab: it holds for that one change.",
+                    code=code,
                 )
         return cls(mode, frozenset(codes))  # type: ignore[arg-type]
 

@@ -116,7 +116,10 @@ def compare_closure(
     """
     layer = as_layer(parcels)
     if (found := closure_column(layer, column)) is None:
-        raise InputError(f"The parcels have none of {listing(USUAL_COLUMNS, most=9)}. Give the closure's `column`.")
+        raise InputError(
+            "The parcels have none of {usual_columns}. Give the closure's `column`.",
+            usual_columns=listing(USUAL_COLUMNS, most=9),
+        )
     return ClosureComparison.of(ParcelCanopy.of(layer, Survey.of(points, ArrayStore.at(work_folder))), found)
 
 

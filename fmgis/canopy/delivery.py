@@ -44,8 +44,9 @@ def with_first_returns(scans: list[CachedSource]) -> list[CachedSource]:
         notify("warning", template, files=_names(stripped))
     if len(stripped) == len(scans):
         raise NoFirstReturnsError(
-            f"{_names(scans)}: the first returns from the trees are missing, as in a file of last returns, so no "
-            "canopy can be measured. Give the point cloud with all its returns."
+            "{names}: the first returns from the trees are missing, as in a file of last returns, so no canopy can be "
+            "measured. Give the point cloud with all its returns.",
+            names=_names(scans),
         )
     left_out = {scan.key for scan in stripped}
     return [scan for scan in scans if scan.key not in left_out]
@@ -80,7 +81,7 @@ def report_kinds(scans: list[CachedSource], ground: GroundPoints) -> None:
         notify("assumption", "Returns from buildings and bridges count as open ground: {count:,}.", count=built)
     if ground.is_level:
         if not _joined(scans).highs[:, 2].max() > 0:
-            raise InputError(f"{_names(scans)}: no return is above height 0. Give points with heights.")
+            raise InputError("{names}: no return is above height 0. Give points with heights.", names=_names(scans))
         template = "{files}: the ground lies at height 0, so the heights were taken to be above the ground already."
         notify("assumption", template, files=_names(scans))
 

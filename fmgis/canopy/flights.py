@@ -52,8 +52,10 @@ class Flights:
         grid, later = before.ground.grid, after.ground.grid
         if not same_crs(grid.crs, later.crs):
             raise CRSError(
-                f"The first flight is in {describe_crs(grid.crs)}, and the second in {describe_crs(later.crs)}. "
-                "Transform one of them, or correct its label with `--crs|points_crs`."
+                "The first flight is in {describe_crs}, and the second in {describe_crs2}. Transform one of them, or "
+                "correct its label with `--crs|points_crs`.",
+                describe_crs=describe_crs(grid.crs),
+                describe_crs2=describe_crs(later.crs),
             )
         cell, side = max(before.cell, after.cell), min(before.tile_side, after.tile_side)
         first, second = (_returns_by_tile(survey, side) for survey in (before, after))

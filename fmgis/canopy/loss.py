@@ -151,7 +151,7 @@ def find_canopy_loss(
     """
     least_height = require_length("least height", least_height)
     if not 0 <= least_area < np.inf:
-        raise InputError(f"The least area is {least_area!r}. Give a number of m², 0 or more.")
+        raise InputError("The least area is {least_area!r}. Give a number of m², 0 or more.", least_area=least_area)
     store = ArrayStore.at(work_folder)
     return CanopyLoss.of(Survey.of(before, store), Survey.of(after, store), least_height, least_area)
 
@@ -260,8 +260,11 @@ def _require_little_gain(lost: float, gained: float) -> None:
     """These are of single cells. Of whole clearings there are too few for chance to balance them."""
     if gained > _MOST_GAIN * lost:
         raise InputError(
-            f"The crowns of the two flights do not match, and tall canopy seems to be gained ({gained:,.0f} m²) as "
-            f"well as lost ({lost:,.0f} m²). They may lie more than {LARGEST_SHIFT:g} m apart. Check the CRS and the "
-            "datum of both."
+            "The crowns of the two flights do not match, and tall canopy seems to be gained ({gained:,.0f} m²) as "
+            "well as lost ({lost:,.0f} m²). They may lie more than {largest_shift:g} m apart. Check the CRS and the "
+            "datum of both.",
+            gained=gained,
+            lost=lost,
+            largest_shift=LARGEST_SHIFT,
         )
     notify("assumption", "The crowns of the two flights could not be matched, so they were compared as they lie.")

@@ -95,7 +95,12 @@ def build_canopy_cover(
 
 def checked_resolution(resolution: float) -> float:
     if not _FINEST <= require_length("resolution", resolution) <= _COARSEST:
-        raise InputError(f"The canopy's resolution is {resolution:g}. Give from {_FINEST:g} to {_COARSEST:g} metres.")
+        raise InputError(
+            "The canopy's resolution is {resolution:g}. Give from {finest:g} to {coarsest:g} metres.",
+            resolution=resolution,
+            finest=_FINEST,
+            coarsest=_COARSEST,
+        )
     return float(resolution)
 
 

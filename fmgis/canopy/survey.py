@@ -92,12 +92,15 @@ class Survey:
     def of(cls, points: PointCloud | FilePath, store: ArrayStore) -> "Survey":
         cloud = read_if_path(points, "read_points")
         if not isinstance(cloud, PointCloud):
-            raise InputError(f"The points are a {type(cloud).__name__}. Give a path, or what read_points gave.")
+            raise InputError(
+                "The points are a {name}. Give a path, or what read_points gave.", name=type(cloud).__name__
+            )
         scans = scans_of(cloud.sources)
         if not (cached := cache_scans(scans, store)):
             raise NoCanopyError(
-                f"{listing((source.name for source in cloud.sources), most=3)}: there are only ground points, so no "
-                "canopy can be measured. Give a point cloud with all its returns, as LAS, LAZ or a list with classes."
+                "{sources}: there are only ground points, so no canopy can be measured. Give a point cloud with all "
+                "its returns, as LAS, LAZ or a list with classes.",
+                sources=listing((source.name for source in cloud.sources), most=3),
             )
         used = with_first_returns(cached)
         keys, counts = {scan.key for scan in used}, PointCounts.joined(scan.point_counts for scan in used)

@@ -252,15 +252,18 @@ def verify(
     if found.ok:
         typer.echo(repr(found))
     elif found.history_is_sound:
-        raise FmgisError(f"{found!r} The history is sound: pass --repair to rebuild the layer from it.")
+        raise FmgisError("{found!r} The history is sound: pass --repair to rebuild the layer from it.", found=found)
     elif set(found.faults["fault"][found.faults["part"] == "history"]) == {UNDECIDED}:
         raise FmgisError(
-            f"{found!r} It was left as it is: these loads are older than the seals, so the fault may be the layer's. "
+            "{found!r} It was left as it is: these loads are older than the seals, so the fault may be the layer's. "
             "Compare the parcels with their source. If the history is right, drop the table cadastre_parcels, and "
-            "pass --repair. If not, restore a backup."
+            "pass --repair. If not, restore a backup.",
+            found=found,
         )
     else:
-        raise FmgisError(f"{found!r} It was left as it is. Restore it from a backup, and load the files again.")
+        raise FmgisError(
+            "{found!r} It was left as it is. Restore it from a backup, and load the files again.", found=found
+        )
 
 
 @commands.command()
@@ -319,7 +322,7 @@ def _read_columns(path: Path) -> dict[str, str]:
     from fmgis.pipeline.config.yaml_reader import read_document
 
     if not path.is_file():
-        raise InputError(f"There is no file {path} for --columns.")
+        raise InputError("There is no file {path} for --columns.", path=path)
     return parse_columns(*read_document(path))
 
 
@@ -338,7 +341,7 @@ def _check_output(output: Path | None, inputs: list[Path], *, is_layer: bool) ->
 def _check_outputs(tables: list[Path | None], layer: Path | None, inputs: list[Path]) -> None:
     named = [path.resolve() for path in (*tables, layer) if path]
     if repeated := [path for path in named if named.count(path) > 1]:
-        raise InputError(f"Two outputs are both {repeated[0].name}. Give each a file of its own.")
+        raise InputError("Two outputs are both {repeated}. Give each a file of its own.", repeated=repeated[0].name)
     for table in tables:
         _check_output(table, inputs, is_layer=False)
     _check_output(layer, inputs, is_layer=True)

@@ -48,7 +48,7 @@ def canopy(
 
     resolution, cover_resolution = checked_resolution(resolution), checked_resolution(cover_resolution)
     if cover and cover.resolve() == output.resolve():
-        raise InputError(f"`--cover` and `--output` both name {output}. Give two files.")
+        raise InputError("`--cover` and `--output` both name {output}. Give two files.", output=output)
     for target in filter(None, (output, cover)):
         check_suffix(target, (".tif", ".tiff"), "the canopy")
         refuse_to_overwrite(target, point_files(points))

@@ -88,7 +88,7 @@ def dem(
     if accuracy:
         check_suffix(accuracy, (".json",), "the accuracy record")
     if uncertainty and uncertainty.resolve() == output.resolve():
-        raise InputError(f"`--uncertainty` and `--output` both name {output}. Give two files.")
+        raise InputError("`--uncertainty` and `--output` both name {output}. Give two files.", output=output)
     inputs = [*point_files(points), *(parcel_files(clip) if clip else []), *([breaklines] if breaklines else [])]
     for target in filter(None, (output, uncertainty, accuracy)):
         refuse_to_overwrite(target, inputs)

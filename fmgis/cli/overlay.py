@@ -95,7 +95,9 @@ def overlay(
     if is_raster and len(by or []) != 1:
         raise InputError("Say what to class in the raster: `--by slope`, `--by elevation` or `--by value`.")
     if limits and not is_raster:
-        raise InputError(f"`--limits` is for the classes of a raster, and {Path(zones).name} is a layer. Leave it out.")
+        raise InputError(
+            "`--limits` is for the classes of a raster, and {file} is a layer. Leave it out.", file=Path(zones).name
+        )
     settings = PieceSettings(keep or [], sliver_m2, registered, registered_unit)
     own = open_parcels(parcels, options.read_options(context))
     refuse_to_overwrite(output, [*parcel_files(parcels), *([] if is_raster else parcel_files(zones))])

@@ -107,7 +107,7 @@ def stages(
         typer.echo(f"{name} (version {known[name].version})\n\n{known[name].help}\n")
         print_rows(describe_stage(known[name]))
     else:
-        raise InputError(f"There is no stage {name!r}. {did_you_mean(name, known)}")
+        raise InputError("There is no stage {name!r}. {hint}", name=name, hint=did_you_mean(name, known))
 
 
 def _known_stages() -> dict[str, "Stage"]:

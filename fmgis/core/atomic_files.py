@@ -114,7 +114,7 @@ def require_replaceable(target: Path) -> None:
     """Find out now what would stop a move to `target` later."""
     refuse_to_overwrite(target)
     if target.is_dir():
-        raise InputError(f"{target} is a folder, so no file can take its name. Move it away.")
+        raise InputError("{target} is a folder, so no file can take its name. Move it away.", target=target)
     if target.exists():
         rename(target, target)  # this changes nothing, but Windows refuses it for an open file
 
@@ -130,9 +130,9 @@ def refuse_to_overwrite(target: Path, inputs: Iterable[Path] = ()) -> None:
     target = target.resolve()  # "new/../a.gpkg" is no file until the writer has made that folder
     exists = target.is_file()
     if any(target.samefile(path) if exists and path.exists() else target == path.resolve() for path in inputs):
-        raise InputError(f"{target} is an input, and would be lost. Write to another place.")
+        raise InputError("{target} is an input, and would be lost. Write to another place.", target=target)
     if exists and _holds_cadastre(target):
-        raise InputError(f"{target} is a cadastre, and its history would be lost. Write to another file.")
+        raise InputError("{target} is a cadastre, and its history would be lost. Write to another file.", target=target)
 
 
 def _holds_cadastre(path: Path) -> bool:
@@ -183,8 +183,9 @@ def rename(source: Path, target: Path, *, held: Path | None = None) -> None:
         except PermissionError as error:
             if time.monotonic() > deadline:
                 raise FileInUseError(
-                    f"{held or target} cannot be replaced. Close it in the program that has it open, such as Excel or "
-                    "QGIS, and run again. If none has, check that you may write to it."
+                    "{held} cannot be replaced. Close it in the program that has it open, such as Excel or QGIS, and "
+                    "run again. If none has, check that you may write to it.",
+                    held=held or target,
                 ) from error
             time.sleep(0.1)
 

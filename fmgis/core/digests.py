@@ -60,7 +60,8 @@ class FileState:
         """Call after reading: what was read belongs to this state only if the file still has it."""
         if not self.path.exists() or FileState.of(self.path) != self:
             raise InputChangedError(
-                f"{self.path.name} was changed while it was being read. Run again when the edit or copy has ended."
+                "{file} was changed while it was being read. Run again when the edit or copy has ended.",
+                file=self.path.name,
             )
 
 

@@ -26,8 +26,15 @@ def find_column(wanted: str, names: Collection[str], owner: str = "The layer") -
     if len(found := like_named(wanted, names)) == 1:
         return found[0]
     if found:
-        raise InputError(f"{owner} has several columns like {wanted!r}: {listing(found)}. Spell one exactly.")
-    raise InputError(f"{owner} has no column {wanted!r}. {did_you_mean(wanted, names)}")
+        raise InputError(
+            "{owner} has several columns like {wanted!r}: {found}. Spell one exactly.",
+            owner=owner,
+            wanted=wanted,
+            found=listing(found),
+        )
+    raise InputError(
+        "{owner} has no column {wanted!r}. {hint}", owner=owner, wanted=wanted, hint=did_you_mean(wanted, names)
+    )
 
 
 def listed(names: Names | None) -> list[str]:
@@ -42,7 +49,12 @@ def find_columns(wanted: Names | None, names: Sequence[str], owner: str = "The l
 def require_choice(option: str, value: str, choices: Any) -> None:
     """`choices` is a Literal."""
     if value not in get_args(choices):
-        raise InputError(f"{option} cannot be {value!r}. {did_you_mean(str(value), get_args(choices))}")
+        raise InputError(
+            "{option} cannot be {value!r}. {hint}",
+            option=option,
+            value=value,
+            hint=did_you_mean(str(value), get_args(choices)),
+        )
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
@@ -54,7 +66,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
+    """The first few names, and how many more there are. It has no words, so that it suits any language."""
     every = [str(name) for name in names]
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    more = f" … (+{len(every) - most})" if len(every) > most else ""
     return ", ".join(every[:most]) + more

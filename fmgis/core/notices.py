@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fmgis.advice import spell_options
+from fmgis.core.translation import Language
+from fmgis.messages import current_language
 
 Topic = Literal["assumption", "balance", "datum", "warning"]
 
@@ -26,8 +28,15 @@ class Notice:
     values: dict[str, str | int | float] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        reasons = "; ".join(f"{reason} ({count:,})" for reason, count in self.left_out.items())
-        return spell_options(self.template.format(**self.values)) + (f" Left out: {reasons}." if reasons else "")
+        return self.text(Language(current_language()))
+
+    def text(self, say: Language) -> str:
+        unit = {"unit": say(str(self.values["unit"]))} if self.topic == "balance" else {}
+        text = spell_options(say(self.template, **self.values | unit))
+        return f"{text} {say('Left out: {reasons}.', reasons=self.reasons(say))}" if self.left_out else text
+
+    def reasons(self, say: Language) -> str:
+        return "; ".join(f"{say(reason)} ({say.number(count)})" for reason, count in self.left_out.items())
 
     @property
     def left_out(self) -> dict[str, int]:
@@ -45,7 +54,10 @@ _collector: ContextVar[tuple[list[Notice], bool] | None] = ContextVar("notices",
 
 
 def notify(topic: Topic, template: str, /, **values: str | int | float) -> None:
-    """Tell the user something. Name a file without its folder: a moved project must give the same report."""
+    """Tell the user something. Name a file without its folder: a moved project must give the same report.
+
+    Values are data, never words: a notice is stored, and may be shown later in another language.
+    """
     post(Notice(topic, template, values))
 
 

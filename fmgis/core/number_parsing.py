@@ -118,7 +118,7 @@ def parse_numbers(
     mark in doubt. `where(position)` names a value's place in an error.
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"{decimal!r} is not a decimal mark. Give a point or a comma.")
+        raise InputError("{decimal!r} is not a decimal mark. Give a point or a comma.", decimal=decimal)
     column = values if isinstance(values, pd.Series) else pd.Series(list(values), dtype=object)
     if column.dtype.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan)

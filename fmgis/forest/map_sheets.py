@@ -64,7 +64,7 @@ def sheet_name(lon: ArrayLike, lat: ArrayLike, scale: int = 25_000) -> np.ndarra
     try:
         east, north = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
     except (ValueError, TypeError) as error:
-        raise InputError(f"Give longitudes and latitudes as numbers, as many of each ({error}).") from None
+        raise InputError("Give longitudes and latitudes as numbers, as many of each ({error}).", error=error) from None
     names = _names(*_cells(east, north, scale), scale)
     _warn_of_outside(int(np.sum((names == "") & ~np.isnan(east + north))))
     return names[()]
@@ -131,7 +131,11 @@ def _followed(shape: shapely.Geometry, crs: pyproj.CRS) -> shapely.Geometry:
 
 def _per_degree(scale: int) -> int:
     if scale not in _PER_DEGREE:
-        raise InputError(f"There are no sheets of the scale {scale!r}. Choose {', '.join(map(str, _PER_DEGREE))}.")
+        raise InputError(
+            "There are no sheets of the scale {scale!r}. Choose {per_degree}.",
+            scale=scale,
+            per_degree=", ".join(map(str, _PER_DEGREE)),
+        )
     return _PER_DEGREE[scale]
 
 
@@ -160,7 +164,11 @@ def _by_share(shape: shapely.Geometry, scale: int) -> list[str]:
     (left, right), (bottom, top) = _cells(np.array(shape.bounds[::2]), np.array(shape.bounds[1::2]), scale)
     columns, rows = np.arange(left, right + 1), np.arange(top, bottom + 1)
     if len(columns) * len(rows) > _MOST_SHEETS:
-        raise InputError(f"A shape spans more than {_MOST_SHEETS:,} sheets of 1/{scale}. Choose a smaller scale.")
+        raise InputError(
+            "A shape spans more than {most_sheets:,} sheets of 1/{scale}. Choose a smaller scale.",
+            most_sheets=_MOST_SHEETS,
+            scale=scale,
+        )
     (column, row), size = (each.ravel() for each in np.meshgrid(columns, rows)), 1 / _PER_DEGREE[scale]
     west, north = _WEST + column * size, _NORTH - row * size
     pieces = shapely.intersection(shape, shapely.box(west, north - size, west + size, north))

@@ -150,7 +150,9 @@ def _checked_symbols(species: Sequence[str] | None) -> tuple[str, ...]:
     symbols = tuple(unicodedata.normalize("NFC", name) for name in listed(species))
     for symbol in symbols:
         if not re.fullmatch(_SYMBOL, symbol):
-            raise InputError(f"{symbol!r} is no symbol of a species. Give a capital and any small letters, as in Çk.")
+            raise InputError(
+                "{symbol!r} is no symbol of a species. Give a capital and any small letters, as in Çk.", symbol=symbol
+            )
     return symbols
 
 

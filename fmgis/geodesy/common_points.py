@@ -38,12 +38,22 @@ def parse_common_points(
     names = [str(name) for name in table.columns]
     chosen = list(columns or names[: len(ROLES)])
     if len(set(chosen)) != len(ROLES):
-        raise InputError(f"The common points have the columns {listing(chosen, 9)}. Give five: {listing(ROLES)}.")
+        raise InputError(
+            "The common points have the columns {chosen}. Give five: {roles}.",
+            chosen=listing(chosen, 9),
+            roles=listing(ROLES),
+        )
     if missing := [name for name in chosen if name not in names]:
-        raise InputError(f"The common points have no column {missing[0]!r}. {did_you_mean(missing[0], names)}")
+        raise InputError(
+            "The common points have no column {missing!r}. {hint}",
+            missing=missing[0],
+            hint=did_you_mean(missing[0], names),
+        )
     ids, *coordinates = (table.iloc[:, names.index(name)] for name in chosen)
     if ids.duplicated().any():
-        raise InputError(f"The common point {ids[ids.duplicated()].iloc[0]} is listed twice. Keep one of its rows.")
+        raise InputError(
+            "The common point {iloc} is listed twice. Keep one of its rows.", iloc=ids[ids.duplicated()].iloc[0]
+        )
 
     def place(column: pd.Series, position: int) -> str:
         return f"The common point {ids.iloc[position]}, column {column.name}"
@@ -70,7 +80,11 @@ def _check_systems(numbers: np.ndarray, columns: list[str], source: pyproj.CRS, 
                 cure = "They must be in the layer's CRS: convert them, or name other columns with the option `columns`."
                 raise CRSError(f"{message.partition('Pass ')[0]}{cure}") from None
     if swapped:
-        raise CRSError(f"{swapped[0]} Give the option `columns` as {json.dumps(order, ensure_ascii=False)}.")
+        raise CRSError(
+            "{swapped} Give the option `columns` as {dumps}.",
+            swapped=swapped[0],
+            dumps=json.dumps(order, ensure_ascii=False),
+        )
 
 
 def first_of_each_mark(ids: Sequence[str], old: np.ndarray, new: np.ndarray) -> np.ndarray:

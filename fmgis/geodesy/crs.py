@@ -58,11 +58,16 @@ def parse_crs(value: Any) -> CRS:
         crs = CRS.from_user_input(value)
     except pyproj.exceptions.CRSError:
         raise CRSError(
-            f"{str(value)[:80]!r} is not a known CRS. Give an EPSG code such as EPSG:5254, WKT or a PROJ string."
+            "{value!r} is not a known CRS. Give an EPSG code such as EPSG:5254, WKT or a PROJ string.",
+            value=str(value)[:80],
         ) from None
     # PROJ takes any word for part of a name: "TM30" would be whichever datum's zone it met first.
     if isinstance(value, str) and not re.search(r"[:=\[{]", value) and _simplified(value) != _simplified(crs.name):
-        raise CRSError(f"{value!r} is not the full name of a CRS. Give its code. Did you mean {describe_crs(crs)}?")
+        raise CRSError(
+            "{value!r} is not the full name of a CRS. Give its code. Did you mean {describe_crs}?",
+            value=value,
+            describe_crs=describe_crs(crs),
+        )
     return identify(crs)
 
 
@@ -71,8 +76,9 @@ def layer_with_crs(layer: Any) -> Any:
     layer = read_if_path(layer, "read_parcels")
     if not hasattr(layer, "crs"):
         raise InputError(
-            f"A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not a {type(layer).__name__}. "
-            "Wrap bare shapes, as in geopandas.GeoSeries(shapes, crs=5254)."
+            "A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not a {name}. Wrap bare "
+            "shapes, as in geopandas.GeoSeries(shapes, crs=5254).",
+            name=type(layer).__name__,
         )
     if layer.crs is None:
         raise CRSError("The layer has no CRS. Give it one with set_crs, such as layer.set_crs(5254).")
@@ -195,7 +201,9 @@ def degrees_outside(easting: ArrayLike, northing: ArrayLike, crs: CRS) -> np.nda
     try:
         longitude, latitude = to_degrees(crs, np.atleast_1d(easting), np.atleast_1d(northing))
     except pyproj.exceptions.ProjError:
-        raise CRSError(f"PROJ cannot compute with {describe_crs(crs)}. Pass another CRS with `--crs`.") from None
+        raise CRSError(
+            "PROJ cannot compute with {describe_crs}. Pass another CRS with `--crs`.", describe_crs=describe_crs(crs)
+        ) from None
     on_earth = (np.abs(longitude) <= 540) & (np.abs(latitude) <= 90.000001)
     with np.errstate(invalid="ignore"):
         return np.where(on_earth, _beyond_area(longitude, latitude, crs), np.inf)
@@ -220,8 +228,13 @@ def check_coordinates(easting: ArrayLike, northing: ArrayLike, crs: CRS, source:
         cause = _lengths_as_degrees(east, north, crs) or "Pass the CRS that they are really in with `--crs`."
     if cause:
         raise CRSError(
-            f"{source}: eastings run from {_range_text(points[0])} and northings from {_range_text(points[1])}, "
-            f"outside {describe_crs(crs)}.\n{cause}"
+            "{source}: eastings run from {range_text} and northings from {range_text2}, outside {describe_crs}.\n"
+            "{cause}",
+            source=source,
+            range_text=_range_text(points[0]),
+            range_text2=_range_text(points[1]),
+            describe_crs=describe_crs(crs),
+            cause=cause,
         )
     if distance > NEAR:
         notify("warning", "{file} lies {degrees:.0f}° outside the area of {crs}. Check the CRS and its unit.",

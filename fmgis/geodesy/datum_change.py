@@ -63,7 +63,11 @@ class ChangeSettings:
 
     def __post_init__(self) -> None:
         if self.guards not in get_args(Guards):
-            raise InputError(f"guards cannot be {self.guards!r}. {did_you_mean(str(self.guards), get_args(Guards))}")
+            raise InputError(
+                "guards cannot be {guards!r}. {hint}",
+                guards=self.guards,
+                hint=did_you_mean(str(self.guards), get_args(Guards)),
+            )
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,11 @@ class DatumChange:
             moved = self.method.transformation(_reprojected(points, self.source, self.via))
         if (lost := np.isfinite(points).all(axis=1) & ~np.isfinite(moved).all(axis=1)).any():
             easting, northing = points[lost][0]
-            raise CRSError(f"PROJ cannot transform the corner {easting:,.3f}, {northing:,.3f}. Correct it, or the CRS.")
+            raise CRSError(
+                "PROJ cannot transform the corner {easting:,.3f}, {northing:,.3f}. Correct it, or the CRS.",
+                easting=easting,
+                northing=northing,
+            )
         return moved
 
     def in_parts(self, layer: PartitionedLayer) -> PartitionedLayer:
@@ -136,8 +144,10 @@ class DatumChange:
         frame = layer_with_crs(layer)
         if not same_crs(identify(frame.crs), self.source):
             raise CRSError(
-                f"The layer is in {describe_crs(frame.crs)}, but this change starts from {describe_crs(self.source)}. "
-                "Find a change for this layer with find_datum_change."
+                "The layer is in {describe_crs}, but this change starts from {describe_crs2}. Find a change for this "
+                "layer with find_datum_change.",
+                describe_crs=describe_crs(frame.crs),
+                describe_crs2=describe_crs(self.source),
             )
         return gpd.GeoDataFrame(geometry=frame) if isinstance(frame, gpd.GeoSeries) else frame
 
@@ -217,11 +227,15 @@ def plan_change(
     if common_points is None:
         return DatumChange(source, target, choose_operation(source, target, bounds, settings.operation))
     if settings.operation is not None:
-        raise InputError(f"There are common points and also the operation {settings.operation!r}. Give one of the two.")
+        raise InputError(
+            "There are common points and also the operation {operation!r}. Give one of the two.",
+            operation=settings.operation,
+        )
     if not target.is_projected or unit_of(target) != 1:
         raise CRSError(
-            f"A plane Helmert fit needs metres, and {describe_crs(target)} has none. "
-            "Give the projected CRS of the common points' new coordinates, as in `--target|target EPSG:5254`."
+            "A plane Helmert fit needs metres, and {describe_crs} has none. Give the projected CRS of the common "
+            "points' new coordinates, as in `--target|target EPSG:5254`.",
+            describe_crs=describe_crs(target),
         )
     return _by_common_points(source, target, bounds, common_points, settings)
 
@@ -234,7 +248,11 @@ def _by_common_points(
     via = None if _projection_of(source) == _projection_of(target) else _on_datum(target, source)
     old = _reprojected(given, source, via)
     if (lost := np.isfinite(given).all(axis=1) & ~np.isfinite(old).all(axis=1)).any():
-        raise InputError(f"The common point {ids[lost.argmax()]} lies nowhere in {describe_crs(source)}. Correct it.")
+        raise InputError(
+            "The common point {ids} lies nowhere in {describe_crs}. Correct it.",
+            ids=ids[lost.argmax()],
+            describe_crs=describe_crs(source),
+        )
     kept = first_of_each_mark(ids, old, new)
     ids, given, old, new = [ids[row] for row in kept], given[kept], old[kept], new[kept]
     fit = fit_helmert(old, new, ids=ids, drop_outliers=settings.drop_outliers, **asdict(settings.limits))
@@ -244,9 +262,11 @@ def _by_common_points(
     gap_of_points, gap_of_fit = _gaps_from_proj(change, bounds, given, [new, fit.transformation(old)])
     if gap_of_points or (gap_of_fit and not faults):
         raise InputError(
-            f"The common points put the layer {gap_of_points or gap_of_fit:,.0f} m from where PROJ puts it in "
-            f"{describe_crs(target)}. Check both CRSs, and that the columns are in this order: {listing(ROLES)}. "
-            "The option `columns` names others."
+            "The common points put the layer {gap_of_points:,.0f} m from where PROJ puts it in {describe_crs}. Check "
+            "both CRSs, and that the columns are in this order: {roles}. The option `columns` names others.",
+            gap_of_points=gap_of_points or gap_of_fit,
+            describe_crs=describe_crs(target),
+            roles=listing(ROLES),
         )
     if faults and (gap_of_fit or settings.guards == "refuse"):
         cure = f"The layer would lie {gap_of_fit:,.0f} m off." if gap_of_fit else "`--guards|guards warn` accepts it."

@@ -67,13 +67,21 @@ def choose_operation(source: pyproj.CRS, target: pyproj.CRS, bounds: ArrayLike, 
     here = [operation for operation in _operations(source, target, box) if operation.coverage]
     if not here:
         raise CRSError(
-            f"PROJ knows no operation {route} for {place}, and taking the two datums for one can be hundreds of metres "
-            "wrong. Check both CRSs, or transform the data first by a Helmert fit to common points (datums.transform)."
+            "PROJ knows no operation {route} for {place}, and taking the two datums for one can be hundreds of metres "
+            "wrong. Check both CRSs, or transform the data first by a Helmert fit to common points (datums.transform).",
+            route=route,
+            place=place,
         )
     fitting = [operation for operation in here if name is None or operation.is_called(name)]
     if not fitting:
         offers = listing(dict.fromkeys(operation.name or "none is needed" for operation in here), most=8)
-        raise CRSError(f"No operation {route} for {place} is called {name!r}. Choose from: {offers}.")
+        raise CRSError(
+            "No operation {route} for {place} is called {name!r}. Choose from: {offers}.",
+            route=route,
+            place=place,
+            name=name,
+            offers=offers,
+        )
     chosen = min(fitting, key=lambda operation: (-operation.coverage, operation.accuracy_m))
     _notify_of(chosen, source, target)
     return chosen

@@ -115,6 +115,7 @@ def _geodetic(crs: pyproj.CRS) -> pyproj.CRS:
         geodetic = geodetic.source_crs
     if geodetic is None or not geodetic.is_geographic:
         raise CRSError(
-            f"The CRS {crs.name!r} is not a map of an ellipsoid. Give a geographic or projected CRS, such as EPSG:5254."
+            "The CRS {crs!r} is not a map of an ellipsoid. Give a geographic or projected CRS, such as EPSG:5254.",
+            crs=crs.name,
         )
     return geodetic

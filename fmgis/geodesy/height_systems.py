@@ -171,7 +171,11 @@ def common_heights(systems: Mapping[str, HeightSystem], cure: str) -> HeightSyst
     stated = sorted(first_with.values(), key=lambda pair: pair[0])
     if any(one.differs_from(other) for _, one in stated for _, other in stated):
         said = ", ".join(f"{file} has {system.name}" for file, system in stated)
-        raise CRSError(f"The files differ in height system: {said}. That would make a step between them. {cure}")
+        raise CRSError(
+            "The files differ in height system: {said}. That would make a step between them. {cure}",
+            said=said,
+            cure=cure,
+        )
     best = max((system for _, system in stated), key=lambda system: bool(system.datum_code), default=NOT_STATED)
     if best.is_ellipsoidal:
         notify("assumption", "{file} has heights above the ellipsoid, not above the sea. They were kept as they are.",

@@ -135,9 +135,11 @@ def fit_helmert(
     cofactors = _cofactors(len(source), weights, covariance)
     for name, metres in ("max_sigma0", max_sigma0), ("max_residual", max_residual):
         if not metres > 0:
-            raise InputError(f"{name} is {metres}. Give a length in metres, above 0.")
+            raise InputError("{name} is {metres}. Give a length in metres, above 0.", name=name, metres=metres)
         if covariance is not None and metres < math.inf:
-            raise InputError(f"A covariance states the precision already, so {name} cannot apply. Give one of the two.")
+            raise InputError(
+                "A covariance states the precision already, so {name} cannot apply. Give one of the two.", name=name
+            )
     if covariance is not None:
         return _fit_with_covariance(source, target, names, cofactors, alpha, drop_outliers)
 
@@ -250,22 +252,31 @@ def _cofactors(count: int, weights: ArrayLike | None, covariance: ArrayLike | No
     if covariance is not None:
         matrix = np.asarray(covariance, float)
         if weights is not None or matrix.shape != (2 * count, 2 * count) or not np.isfinite(matrix).all():
-            raise InputError(f"Give either {count} weights or a finite covariance of {2 * count} by {2 * count}.")
+            raise InputError(
+                "Give either {count} weights or a finite covariance of {count2} by {count2}.",
+                count=count,
+                count2=2 * count,
+            )
         return matrix
     each = np.ones(count) if weights is None else np.asarray(weights, float)
     if each.shape != (count,) or not (np.isfinite(each) & (each > 0)).all():
-        raise InputError(f"Give {count} weights, one for each common point, and all above 0.")
+        raise InputError("Give {count} weights, one for each common point, and all above 0.", count=count)
     return np.repeat(1 / each, 2)
 
 
 def _check_points(source: np.ndarray, target: np.ndarray, names: np.ndarray) -> None:
     if source.shape != target.shape or source.shape != (len(names), 2):
         raise InputError(
-            f"The common points have shapes {source.shape} and {target.shape}, and {len(names)} ids. "
-            "Give an easting and a northing for each point in both systems."
+            "The common points have shapes {shape} and {shape2}, and {count} ids. Give an easting and a northing for "
+            "each point in both systems.",
+            shape=source.shape,
+            shape2=target.shape,
+            count=len(names),
         )
     if (missing := ~np.isfinite(np.hstack([source, target])).all(axis=1)).any():
-        raise InputError(f"The common point {names[missing][0]} lacks a coordinate. Give it, or leave the point out.")
+        raise InputError(
+            "The common point {names} lacks a coordinate. Give it, or leave the point out.", names=names[missing][0]
+        )
     if len(source) < 2 or not np.ptp(source, axis=0).any() or not np.ptp(target, axis=0).any():
         raise InputError("A Helmert fit needs two common points in different places, and four to test them.")
     old, new = (source - source.mean(axis=0)) @ [1, 1j], (target - target.mean(axis=0)) @ [1, 1j]

@@ -56,7 +56,8 @@ def breaklines_for(cloud: PointCloud, path: FilePath, options: ReadOptions) -> g
     if is_numbered(file):
         if any(source.table and (source.swap_axes or source.scale[0] != source.scale[1]) for source in files):
             raise InputError(
-                f"{file.name} cannot follow `--swap-axes` or `--height-unit`. Use `--columns`, or a layer of lines."
+                "{file} cannot follow `--swap-axes` or `--height-unit`. Use `--columns`, or a layer of lines.",
+                file=file.name,
             )
         lists = [named_points(source.state.path, source.table.options) for source in files if source.table]
         return _numbered(file, pd.concat(lists) if lists else None, ReadOptions(crs=options.crs or cloud.crs))
@@ -86,7 +87,11 @@ def _as_lines(features: Features, crs: CRSLike | None) -> gpd.GeoDataFrame:
 def _numbered(file: Path, points: gpd.GeoDataFrame | None, options: ReadOptions) -> gpd.GeoDataFrame:
     if points is None:
         if (beside := _point_list_beside(file)) is None:
-            raise InputError(f"{file.name} names points by number. Put their list beside it, as {file.stem}.csv.")
+            raise InputError(
+                "{file} names points by number. Put their list beside it, as {stem}.csv.",
+                file=file.name,
+                stem=file.stem,
+            )
         points = named_points(beside, options)
     lines = dict(_numbered_lines(file, points))
     return gpd.GeoDataFrame({"line": list(lines)}, geometry=list(lines.values()), crs=points.crs)
@@ -117,15 +122,27 @@ def _numbered_lines(file: Path, points: gpd.GeoDataFrame) -> Iterator[tuple[int,
         # A point's own name may hold a hyphen.
         names = [name for word in words for name in ([word] if word in places else re.findall(r"[^-–]+", word))]
         if len(names) == 1:
-            raise InputError(f"{where}: {text.strip()!r} is one point. Join two or more, as in 875-876-877.")
+            raise InputError(
+                "{where}: {text!r} is one point. Join two or more, as in 875-876-877.", where=where, text=text.strip()
+            )
         if names:
             yield row, shapely.LineString([_corner(name, places, where) for name in names])
 
 
 def _corner(name: str, places: dict[str, list[shapely.Point]], where: str) -> np.ndarray:
     if name not in places:
-        raise InputError(f"{where}: the point list has no point {name!r}. {did_you_mean(name, places)}")
+        raise InputError(
+            "{where}: the point list has no point {name!r}. {hint}",
+            where=where,
+            name=name,
+            hint=did_you_mean(name, places),
+        )
     corners = shapely.get_coordinates(places[name], include_z=True)
     if len(np.unique(corners[:, :2], axis=0)) > 1:
-        raise InputError(f"{where}: {len(corners)} points are called {name!r}. Give each its own number.")
+        raise InputError(
+            "{where}: {count} points are called {name!r}. Give each its own number.",
+            where=where,
+            count=len(corners),
+            name=name,
+        )
     return corners[0]

@@ -71,7 +71,9 @@ def write_cog(
                 num_threads=dask.config.get("num_workers", None) or "all_cpus",
             )
     except (RasterioError, rasterio._err.CPLE_BaseError) as error:
-        raise FmgisError(f"{path.name} could not be written ({error.__cause__ or error}). Is the disk full?") from error
+        raise FmgisError(
+            "{file} could not be written ({cause}). Is the disk full?", file=path.name, cause=error.__cause__ or error
+        ) from error
     finally:
         plain.unlink(missing_ok=True)
 

@@ -48,7 +48,9 @@ def read_corner_names(
     """
     points = CornerLists(str(path), ReadOptions(crs=crs, columns=columns, layer=sheet)).read(crs)
     if points.empty:
-        raise InputError(f"{Path(path).name} is no list with names of corners. Name their column: `--columns id=1`.")
+        raise InputError(
+            "{file} is no list with names of corners. Name their column: `--columns id=1`.", file=Path(path).name
+        )
     return points
 
 

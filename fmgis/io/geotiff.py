@@ -52,11 +52,13 @@ def open_raster(path: FilePath, *, crs: CRSLike | None = None) -> xr.DataArray:
         band = raster.units[0] or tags.get("units"), tags.get(HEIGHT_SYSTEM)
         dtype = np.dtype("float64" if raster.dtypes[0].endswith(("float64", "int32", "int64")) else "float32")
     if not (crs or stated):
-        raise CRSError(f"{file.name} has no CRS. Give one, as in crs: EPSG:5254.")
+        raise CRSError("{file} has no CRS. Give one, as in crs: EPSG:5254.", file=file.name)
     declared = declared_crs(stated, file.name)
     known = resolve_crs(declared, crs, file.name) if crs or declared else pyproj.CRS(stated)  # a site's own grid
     if cells.b or cells.d or cells.a <= 0 or cells.is_identity:
-        raise InputError(f"{file.name} is rotated or has no place on the map. Resample it first, with gdalwarp.")
+        raise InputError(
+            "{file} is rotated or has no place on the map. Resample it first, with gdalwarp.", file=file.name
+        )
     values = dask.array.map_blocks(
         partial(_read_block, file, dtype),
         chunks=dask.array.core.normalize_chunks(TILE_CELLS, shape),
@@ -121,12 +123,14 @@ def _is_only_for_display(name: str) -> bool:
 
 def _opened(file: Path) -> Any:
     if not file.exists():
-        raise InputError(f"{file} does not exist. Check the path.")
+        raise InputError("{file} does not exist. Check the path.", file=file)
     try:
         with hiding_warnings("Dataset has no geotransform"):
             return rasterio.open(file)
     except RasterioError as error:
-        raise InputError(f"{file.name} cannot be read as a raster ({error}). Give a GeoTIFF.") from error
+        raise InputError(
+            "{file} cannot be read as a raster ({error}). Give a GeoTIFF.", file=file.name, error=error
+        ) from error
 
 
 def _read_block(file: Path, dtype: np.dtype, block_info: Any = None) -> np.ndarray:
@@ -140,7 +144,9 @@ def _read_block(file: Path, dtype: np.dtype, block_info: Any = None) -> np.ndarr
             nodata = None if MaskFlags.nodata in raster.mask_flag_enums[0] else raster.nodata
             return Decoding(nodata, raster.scales[0], raster.offsets[0])(values, dtype)
     except RasterioError as error:
-        raise InputError(f"{file.name} is damaged or cut short ({error.__cause__ or error}). Copy it again.") from error
+        raise InputError(
+            "{file} is damaged or cut short ({cause}). Copy it again.", file=file.name, cause=error.__cause__ or error
+        ) from error
 
 
 def _write(stored: xr.Variable, grid: Grid, nodata: float | None, path: Path) -> None:

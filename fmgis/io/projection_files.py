@@ -66,7 +66,11 @@ def _degrees(table: TextTable, column: str, what: str, limit: int) -> np.ndarray
         values = table.numbers(column)
     for line in texts.index[np.abs(values) > limit][:1]:
         raise InputError(
-            f"{table.place(line, column)}: {texts[line]} is no {what}. Give degrees from -{limit} to {limit}, "
-            "or name the columns, as in `--columns easting=2,northing=1`."
+            "{place}: {texts} is no {what}. Give degrees from -{limit} to {limit}, or name the columns, as in "
+            "`--columns easting=2,northing=1`.",
+            place=table.place(line, column),
+            texts=texts[line],
+            what=what,
+            limit=limit,
         )
     return values

@@ -47,7 +47,7 @@ def adjust(
     Zenith angles give heights, which are adjusted on their own. Each traverse in the network gets its sheet.
     """
     if model not in get_args(Model):
-        raise InputError(f"There is no model {model!r}. {did_you_mean(model, get_args(Model))}")
+        raise InputError("There is no model {model!r}. {hint}", model=model, hint=did_you_mean(model, get_args(Model)))
     keep_fixed, doubtful = point_names(keep_fixed), point_names(doubtful)
     if (keep_fixed or doubtful) and model != "hierarchical":
         raise InputError("Only the hierarchical model tests the control. Choose it, or name no control points.")

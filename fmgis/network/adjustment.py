@@ -215,7 +215,9 @@ def adjust_once(network: Network, unverified: np.ndarray | None = None) -> Adjus
 def _equations(network: Network, reductions: Reductions) -> Equations:
     if not network.used.any():
         reasons = "".join(f" {network.locate(0)} is left out: {why}." for why in network.observations["left_out"][:1])
-        raise InputError(f"{network.name} has no observation that can be used.{reasons}")
+        raise InputError(
+            "{network} has no observation that can be used.{reasons}", network=network.name, reasons=reasons
+        )
     return Equations(network, reductions.values)
 
 

@@ -30,8 +30,10 @@ class Control:
         counts = np.bincount(places, minlength=size).reshape(-1, 2)
         if (odd := counts.any(axis=1) & ((counts != 1).any(axis=1) | network.with_role("fixed"))).any():
             raise InputError(
-                f"{network.name}: the control point {network.points['id'][odd.argmax()]} must be either fixed, or have "
-                "one observed easting and one observed northing. Otherwise adjust it with the model stated."
+                "{network}: the control point {id} must be either fixed, or have one observed easting and one "
+                "observed northing. Otherwise adjust it with the model stated.",
+                network=network.name,
+                id=network.points["id"][odd.argmax()],
             )
         coordinates = network.coordinates.ravel()
         coordinates[places] = table["value"][observed]

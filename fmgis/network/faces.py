@@ -23,12 +23,15 @@ def with_faces(readings: pd.DataFrame) -> pd.DataFrame:
     angles = readings["value"][is_zenith & (readings["value"] != 0)]
     if (angles < 0).any() or (np.abs(np.sin(np.radians(angles))) < 0.5).mean() > 0.5:
         raise InputError(
-            f"{readings['place'][angles.idxmin()]}: the vertical angles seem to count from the horizon. Give zenith "
-            "angles, which are 100 gon for a level sight."
+            "{place}: the vertical angles seem to count from the horizon. Give zenith angles, which are 100 gon for a "
+            "level sight.",
+            place=readings["place"][angles.idxmin()],
         )
     beyond = is_zenith & (readings["value"] > 180)
     for place in readings["place"][beyond & (readings["face"] == 1)][:1]:
-        raise InputError(f"{place}: this zenith angle is beyond 200 gon, but is marked as face I. Correct one of them.")
+        raise InputError(
+            "{place}: this zenith angle is beyond 200 gon, but is marked as face I. Correct one of them.", place=place
+        )
     faces = readings["face"].mask(is_zenith & (readings["face"] == 0), 1 + beyond)
     zeniths = readings.assign(face=faces)[is_zenith]
     by_zenith = readings["line"].map(zeniths.drop_duplicates("line", keep=False).set_index("line")["face"]).fillna(0)
@@ -79,8 +82,14 @@ def refuse_gross(readings: pd.DataFrame, differences: np.ndarray, compared_with:
         worst = int(np.nanargmax(np.abs(differences)))
         one, gon = readings.iloc[worst], abs(differences[worst]) * PER_DEGREE["gon"]
         raise InputError(
-            f"{one['place']}: the {one['type']} {one['from']} → {one['to']} differs from {compared_with} by "
-            f"{gon:.4f} gon. Check its readings, and their target, face, round and unit."
+            "{place}: the {type} {value} → {to} differs from {compared_with} by {gon:.4f} gon. Check its readings, "
+            "and their target, face, round and unit.",
+            place=one["place"],
+            type=one["type"],
+            value=one["from"],
+            to=one["to"],
+            compared_with=compared_with,
+            gon=gon,
         )
 
 

@@ -64,7 +64,9 @@ class TraverseLimits:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not 0 <= value < np.inf:
-                raise InputError(f"The traverse limit {name} is {value}. Give a number of 0 or more.")
+                raise InputError(
+                    "The traverse limit {name} is {value}. Give a number of 0 or more.", name=name, value=value
+                )
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +171,12 @@ class Network:
         rows = self.rows_of(list(ids))
         if (rows < 0).any():
             name = str(list(ids)[int(rows.argmin())])
-            raise InputError(f"{self.name} has no point {name!r}. {did_you_mean(name, self.points['id'])}")
+            raise InputError(
+                "{name} has no point {name2!r}. {hint}",
+                name=self.name,
+                name2=name,
+                hint=did_you_mean(name, self.points["id"]),
+            )
         return rows
 
     def with_role(self, role: str) -> np.ndarray:
@@ -238,7 +245,12 @@ class Network:
         }
         for fault, rows in faults.items():
             if rows.any():
-                raise InputError(f"{self.name}: the point {self.points['id'].iloc[rows.argmax()]} {fault}.")
+                raise InputError(
+                    "{name}: the point {iloc} {fault}.",
+                    name=self.name,
+                    iloc=self.points["id"].iloc[rows.argmax()],
+                    fault=fault,
+                )
 
     def _check_observations(self) -> None:
         table = self.observations
@@ -254,7 +266,9 @@ class Network:
         }
         for fault, rows in faults.items():
             if rows.any():
-                raise InputError(f"{self.locate(int(rows.argmax()))} {fault}. Correct it, or take it out.")
+                raise InputError(
+                    "{locate} {fault}. Correct it, or take it out.", locate=self.locate(int(rows.argmax())), fault=fault
+                )
 
 
 def axes_matrix(axes: str) -> np.ndarray:
@@ -278,5 +292,9 @@ def coordinate_rows(points: np.ndarray) -> np.ndarray:
 
 def _completed(table: pd.DataFrame, required: list[str], defaults: Mapping[str, object]) -> pd.DataFrame:
     if missing := [name for name in required if name not in table]:
-        raise InputError(f"A network's table lacks the column {missing[0]!r}. It needs {', '.join(required)}.")
+        raise InputError(
+            "A network's table lacks the column {missing!r}. It needs {required}.",
+            missing=missing[0],
+            required=", ".join(required),
+        )
     return table.assign(**{name: value for name, value in defaults.items() if name not in table}).reset_index(drop=True)

@@ -166,8 +166,9 @@ def _velocity_ratio(network: Network, table: pd.DataFrame) -> np.ndarray:
         return np.ones(len(table))
     if instrument.wavelength_um is None or instrument.reference_index is None:
         raise InputError(
-            f"{network.name}: the distances come with weather, but the instrument is not described. "
-            "Give the settings wavelength_um and reference_index, from its manual."
+            "{network}: the distances come with weather, but the instrument is not described. Give the settings "
+            "wavelength_um and reference_index, from its manual.",
+            network=network.name,
         )
     if np.isnan(humidity[weather]).any():
         notify("assumption", "A missing humidity is taken as {percent:.0f} %.", percent=_USUAL_HUMIDITY)
@@ -235,6 +236,8 @@ class _Geodesics:
 def _require(network: Network, table: pd.DataFrame, faulty: np.ndarray, fault: str) -> None:
     if faulty.any():
         raise InputError(
-            f"{network.locate(table.index[faulty.argmax()])} {fault}. Correct that; or, if the observations "
-            "are in the plane already, give them as the type distance with the setting reduced = yes."
+            "{locate} {fault}. Correct that; or, if the observations are in the plane already, give them as the type "
+            "distance with the setting reduced = yes.",
+            locate=network.locate(table.index[faulty.argmax()]),
+            fault=fault,
         )

@@ -125,8 +125,12 @@ def _lengths(readings: pd.DataFrame) -> _Means:
     if gaps.max() > _GROSS_M:
         one = readings.iloc[int(gaps.argmax())]
         raise InputError(
-            f"{one['place']}: the distance {one['from']} → {one['to']} differs from the middle of its readings by "
-            f"{gaps.max():.3f} m. Check them, and their target and its height."
+            "{place}: the distance {value} → {to} differs from the middle of its readings by {max:.3f} m. Check them, "
+            "and their target and its height.",
+            place=one["place"],
+            value=one["from"],
+            to=one["to"],
+            max=gaps.max(),
         )
     weather = readings.groupby("sight")[[name for name in WEATHER if name in readings]].transform("mean")
     return _by_sight(readings.assign(**weather, weight=1.0, error=np.nan))

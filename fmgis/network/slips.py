@@ -26,9 +26,11 @@ def check_heights_above_marks(network: Network) -> None:
         heights = np.where(matters, network.condition(name), np.nan)
         for row in np.flatnonzero(np.abs(heights) > _TALLEST_M)[:1].tolist():
             raise InputError(
-                f"{network.locate(row)} has {heights[row]:g} m for its {name.removesuffix('_m').replace('_', ' ')}. "
-                "Give it in metres, not in centimetres or millimetres. A signal that is so high needs a point of its "
-                "own, with the height 0 above it."
+                "{locate} has {heights:g} m for its {replace}. Give it in metres, not in centimetres or millimetres. "
+                "A signal that is so high needs a point of its own, with the height 0 above it.",
+                locate=network.locate(row),
+                heights=heights[row],
+                replace=name.removesuffix("_m").replace("_", " "),
             )
         tall = np.abs(heights) > usual
         points = network.observations[end][tall]

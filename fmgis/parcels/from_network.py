@@ -33,8 +33,8 @@ def _parcel(adjustment: Adjustment, name: str, ids: Sequence[str]) -> tuple[Any,
     places = adjustment.points[["easting", "northing"]].to_numpy()[adjustment.network.rows_of(list(ids))]
     where = f"{adjustment.network.name}: the parcel {name} ({' '.join(ids)})"
     if len(set(ids)) < 3 or np.isnan(places).any():
-        raise InputError(f"{where} needs three corners or more, each of them fixed or observed.")
+        raise InputError("{where} needs three corners or more, each of them fixed or observed.", where=where)
     outline = shapely.Polygon(places)
     if not outline.is_valid:
-        raise InputError(f"{where} crosses itself. List its corners in their order along the boundary.")
+        raise InputError("{where} crosses itself. List its corners in their order along the boundary.", where=where)
     return name, " ".join(ids), outline.area, np.nan, area_standard_error(places, covariance), outline

@@ -71,7 +71,11 @@ def points_to_load(adjustment: Adjustment, stakes: gpd.GeoDataFrame) -> gpd.GeoD
 def _from_station(adjustment: Adjustment, station: str, backsight: str, corners: pd.DataFrame) -> pd.DataFrame:
     network, (here, there) = adjustment.network, _places(adjustment, [station, backsight])
     if (here == there).all():
-        raise InputError(f"The backsight {backsight} lies at its station {station}. Choose another point.")
+        raise InputError(
+            "The backsight {backsight} lies at its station {station}. Choose another point.",
+            backsight=backsight,
+            station=station,
+        )
     check = pd.DataFrame({"parcel_id": "", "id": [backsight], "easting": there[0], "northing": there[1], "ring": -1})
     table = pd.concat([check, corners], ignore_index=True)
     places = table[["easting", "northing"]].to_numpy()
@@ -101,7 +105,11 @@ def _from_station(adjustment: Adjustment, station: str, backsight: str, corners:
 def _places(adjustment: Adjustment, ids: list[str]) -> np.ndarray:
     places = adjustment.points[["easting", "northing"]].to_numpy()[adjustment.network.require_rows(ids)]
     for name in np.array(ids)[np.isnan(places[:, 0])]:
-        raise InputError(f"{adjustment.network.name}: the point {name} is neither fixed nor observed. Choose another.")
+        raise InputError(
+            "{network}: the point {name} is neither fixed nor observed. Choose another.",
+            network=adjustment.network.name,
+            name=name,
+        )
     return places
 
 
@@ -111,7 +119,11 @@ def _height(adjustment: Adjustment, station: str) -> float:
     if network.crs is None or not np.isnan(heights[row[0]]):
         return float(heights[row[0]])
     if np.isnan(heights).all():
-        raise InputError(f"{network.name}: distances on the ground need the height of {station}. Give it one.")
+        raise InputError(
+            "{network}: distances on the ground need the height of {station}. Give it one.",
+            network=network.name,
+            station=station,
+        )
     return float(nearest_heights(network, adjustment.points[["easting", "northing"]].to_numpy(), heights, row)[0])
 
 
@@ -120,13 +132,15 @@ def _farthest_sighted(adjustment: Adjustment, station: str) -> str:
     sights = network.used & network.of_type(*ANGULAR) & (network.observations["from"] == station).to_numpy()
     seen = adjustment.points.iloc[np.setdiff1d(network.ends[1:, sights], [-1])]
     if seen.empty:
-        raise InputError(f"{network.name}: nothing was sighted from {station}. Name its backsight.")
+        raise InputError(
+            "{network}: nothing was sighted from {station}. Name its backsight.", network=network.name, station=station
+        )
     return seen["id"].iloc[np.hypot(*(seen[["easting", "northing"]].to_numpy() - here).T).argmax()]
 
 
 def _is_wanted(names: pd.Series, wanted: list[str]) -> np.ndarray:
     for name in sorted({*wanted} - {*names}):
-        raise InputError(f"There is no parcel {name!r}. {did_you_mean(name, names.unique())}")
+        raise InputError("There is no parcel {name!r}. {hint}", name=name, hint=did_you_mean(name, names.unique()))
     return names.isin(wanted).to_numpy() | (not wanted)
 
 
@@ -134,7 +148,8 @@ def _own_corners(adjustment: Adjustment, wanted: list[str]) -> pd.DataFrame:
     rings = adjustment.network.parcels
     if not rings:
         raise InputError(
-            f"{adjustment.network.name} has no parcels to stake out. Add the table parcels, or give a layer of them."
+            "{network} has no parcels to stake out. Add the table parcels, or give a layer of them.",
+            network=adjustment.network.name,
         )
     rows = [(name, corner, ring) for ring, (name, ids) in enumerate(rings.items()) for corner in ids]
     table = pd.DataFrame(rows, columns=["parcel_id", "id", "ring"])
@@ -152,7 +167,9 @@ def _layer_corners(network: Network, parcels: gpd.GeoDataFrame | FilePath, wante
     parts, parcel = shapely.get_parts(layer.geometry.to_numpy(), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     if len(lacking := np.setdiff1d(np.arange(len(layer)), parcel[part])) or not len(layer):
-        raise InputError(f"Only polygons have corners to stake out, unlike: {listing(names[lacking]) or 'no rows'}.")
+        raise InputError(
+            "Only polygons have corners to stake out, unlike: {names}.", names=listing(names[lacking]) or "no rows"
+        )
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     is_corner = np.r_[ring[1:] == ring[:-1], False]  # a ring's last point repeats its first
     xy, ring = _in_plane_of(network, layer, xy[is_corner]), ring[is_corner]
@@ -172,7 +189,9 @@ def _in_plane_of(network: Network, layer: gpd.GeoDataFrame, xy: np.ndarray) -> n
         return xy
     if not same_datum(identify(layer.crs), identify(network.crs)):
         raise CRSError(
-            f"The parcels are in {describe_crs(layer.crs)}, and the network in {describe_crs(network.crs)}. A "
-            "published change of datum is metres off: move the parcels by common points first, with change_datum."
+            "The parcels are in {describe_crs}, and the network in {describe_crs2}. A published change of datum is "
+            "metres off: move the parcels by common points first, with change_datum.",
+            describe_crs=describe_crs(layer.crs),
+            describe_crs2=describe_crs(network.crs),
         )
     return np.column_stack(transformer(layer.crs, network.crs, layer.total_bounds).transform(*xy.T))

@@ -12,7 +12,7 @@ from fmgis.pipeline.config.catalog import Dataset
 def save_results(folder: Path, results: Mapping[str, tuple[str, Any]], inputs: Iterable[Path]) -> None:
     """Save each kind and value under its file name. All are made before any replaces an older file."""
     if folder.is_file():
-        raise InputError(f"{folder} is a file. Give a folder for the results.")
+        raise InputError("{folder} is a file. Give a folder for the results.", folder=folder)
     with temporary_folder(folder) as drafts:
         for name, (kind, value) in results.items():
             Dataset(name, kind, str(folder / name), {}).save(value, drafts / name)

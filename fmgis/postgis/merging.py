@@ -106,8 +106,10 @@ class Merge:
         if counts.total() > self.staged.count:
             rows = np.ravel(self.db.rows(f"SELECT n FROM {_PLAN} GROUP BY 1 HAVING count(*) > 1 ORDER BY 1"))
             raise InputError(
-                f"{self.table} has several rows with the key of {some_of(self.staged.labels, rows)}. Keep one of each "
-                "there, or add a column to `--key`. Nothing was changed."
+                "{table} has several rows with the key of {some_of}. Keep one of each there, or add a column to "
+                "`--key`. Nothing was changed.",
+                table=self.table,
+                some_of=some_of(self.staged.labels, rows),
             )
         if self.deletes:
             counts["deleted"] = self.db.execute(
@@ -151,23 +153,40 @@ class Merge:
         """A trigger or a row policy can pass over a row without an error."""
         if (found := self._count()) != rows or self._updated != updated:
             raise InputError(
-                f"{self.table} should have {rows:,} rows after {updated:,} updates, but had {found:,} after "
-                f"{self._updated:,}. A trigger, a rule or a row policy passes over some, or adds others. "
-                "Ask its administrator. Nothing was changed."
+                "{table} should have {rows:,} rows after {updated:,} updates, but had {found:,} after {updated2:,}. A "
+                "trigger, a rule or a row policy passes over some, or adds others. Ask its administrator. Nothing was "
+                "changed.",
+                table=self.table,
+                rows=rows,
+                updated=updated,
+                found=found,
+                updated2=self._updated,
             )
 
     def _require_safe_deletion(self) -> None:
         if not self.staged.count:
-            raise InputError(f"The layer has no rows, and would empty {self.table}. If that is meant, do it in SQL.")
+            raise InputError(
+                "The layer has no rows, and would empty {table}. If that is meant, do it in SQL.", table=self.table
+            )
         if self.key:
             return
         cure = "Name the columns that tell the rows apart with `--key`. Nothing was changed."
         if others := self.table.referrers(self.db):
-            raise InputError(f"{listing(others)} refers to the rows of {self.table}, and all would be deleted. {cure}")
+            raise InputError(
+                "{others} refers to the rows of {table}, and all would be deleted. {cure}",
+                others=listing(others),
+                table=self.table,
+                cure=cure,
+            )
         own = self._offices_columns()
         counts = self.db.rows(f"SELECT {', '.join(f'count({c.sql})' for c in own)} FROM {self.table.sql} LIMIT 1")[0]
         if filled := [column.name for column, count in zip(own, counts, strict=True) if count]:
-            raise InputError(f"{self.table} would lose its values of {listing(filled)}, which the layer lacks. {cure}")
+            raise InputError(
+                "{table} would lose its values of {filled}, which the layer lacks. {cure}",
+                table=self.table,
+                filled=listing(filled),
+                cure=cure,
+            )
 
     def _require_own_rows(self) -> None:
         """A query of a table also gives the rows of those that inherit from it, such as an archive."""
@@ -175,8 +194,10 @@ class Merge:
                   WHERE home <> to_regclass($1) AND NOT relispartition ORDER BY 1"""
         if heirs := [name for (name,) in self.db.rows(sql, self.table.sql)]:
             raise InputError(
-                f"Rows of {listing(heirs)}, which inherits from {self.table}, would be deleted. Pass `--mode upsert`, "
-                "and delete in SQL what should go. Nothing was changed."
+                "Rows of {heirs}, which inherits from {table}, would be deleted. Pass `--mode upsert`, and delete in "
+                "SQL what should go. Nothing was changed.",
+                heirs=listing(heirs),
+                table=self.table,
             )
 
     def _offices_columns(self) -> list[Column]:
@@ -193,9 +214,11 @@ class Merge:
         for column in self._changeable:
             if column.is_primary and len(rows := self._matched(self._differs(column))):
                 raise InputError(
-                    f"The layer would change {column.name}, the primary key of {self.table}, for "
-                    f"{some_of(self.staged.labels, rows)}. Drop that column from the layer, or name it with `--key`. "
-                    "Nothing was changed."
+                    "The layer would change {column}, the primary key of {table}, for {some_of}. Drop that column "
+                    "from the layer, or name it with `--key`. Nothing was changed.",
+                    column=column.name,
+                    table=self.table,
+                    some_of=some_of(self.staged.labels, rows),
                 )
 
     def _warn_of_missing_shapes(self) -> None:
@@ -241,8 +264,10 @@ class Merge:
             pairs = pairs_of(new, old, rows, near)
             if self.deletes:
                 raise InputError(
-                    f"These keys of the layer differ only in spelling from keys of {self.table}, whose rows would be "
-                    f"deleted: {pairs}. Spell them alike on both sides. Nothing was changed."
+                    "These keys of the layer differ only in spelling from keys of {table}, whose rows would be "
+                    "deleted: {pairs}. Spell them alike on both sides. Nothing was changed.",
+                    table=self.table,
+                    pairs=pairs,
                 )
             notify("warning", "These keys were added, though {table} has them in another spelling: {pairs}.",
                    table=str(self.table), pairs=pairs)  # fmt: skip

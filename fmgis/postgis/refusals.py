@@ -38,7 +38,12 @@ def apply_all(db: Session, table: Table, steps: Sequence[Step]) -> None:
             (is_deferred or isinstance(found[1], errors.ForeignKeyViolation)) and _differ(found[1], error)
         ):
             raise
-        raise InputError(f"{table} refuses {found[0]}: {_reason(found[1])} Nothing was changed.") from None
+        raise InputError(
+            "{table} refuses {found}: {reason} Nothing was changed.",
+            table=table,
+            found=found[0],
+            reason=_reason(found[1]),
+        ) from None
 
 
 def _first_refused(db: Session, steps: Sequence[Step], is_deferred: bool) -> tuple[str, psycopg.Error] | None:

@@ -52,7 +52,11 @@ def _srid_of_rows(db: Session, table: Table, column: Column, crs: pyproj.CRS) ->
     sql = f"SELECT DISTINCT {db.postgis}.ST_SRID({column.sql}) FROM {table.sql} WHERE {column.sql} IS NOT NULL"
     srids = sorted(srid for (srid,) in db.rows(sql))
     if srids[1:]:
-        raise CRSError(f"The table {table} mixes the SRIDs {listing(srids)}. Bring its rows to one of them first.")
+        raise CRSError(
+            "The table {table} mixes the SRIDs {srids}. Bring its rows to one of them first.",
+            table=table,
+            srids=listing(srids),
+        )
     return srids[0] if srids else 4326 if column.base == "geography" else _srid_of(db, crs)
 
 
@@ -63,13 +67,19 @@ def _require_same_crs(db: Session, table: Table, srid: int, crs: pyproj.CRS, sai
     theirs = next(filter(None, map(_crs_or_none, definitions)), None if said is None else parse_crs(said))
     if theirs is None:
         raise CRSError(
-            f"The rows of {table} have the SRID {srid}, which names no CRS. If they are in the layer's, "
-            f"{describe_crs(crs)}, say so with `--crs`."
+            "The rows of {table} have the SRID {srid}, which names no CRS. If they are in the layer's, "
+            "{describe_crs}, say so with `--crs`.",
+            table=table,
+            srid=srid,
+            describe_crs=describe_crs(crs),
         )
     if not same_crs(theirs, identify(crs)):
         raise CRSError(
-            f"The layer is in {describe_crs(crs)}, but {table} is in {describe_crs(theirs)}. "
-            "Take the layer there first, with etl.reproject or fmgis.reproject_layer."
+            "The layer is in {describe_crs}, but {table} is in {describe_crs2}. Take the layer there first, with "
+            "etl.reproject or fmgis.reproject_layer.",
+            describe_crs=describe_crs(crs),
+            table=table,
+            describe_crs2=describe_crs(theirs),
         )
 
 
@@ -90,8 +100,9 @@ def _srid_of(db: Session, crs: pyproj.CRS) -> int:
         srid = db.value(sql, *_OWN_SRIDS, crs.to_wkt("WKT1_GDAL"))
     except psycopg.errors.InsufficientPrivilege:
         raise CRSError(
-            f"The database does not know {describe_crs(crs)}, and this user may not add it to spatial_ref_sys. "
-            "Have its administrator add it, or reproject the layer to a CRS that has an EPSG code."
+            "The database does not know {describe_crs}, and this user may not add it to spatial_ref_sys. Have its "
+            "administrator add it, or reproject the layer to a CRS that has an EPSG code.",
+            describe_crs=describe_crs(crs),
         ) from None
     notify("assumption", "{crs} was added to the database's list of CRSs, as the SRID {srid}.",
            crs=describe_crs(crs), srid=str(srid))  # fmt: skip

@@ -83,8 +83,11 @@ def _require_keys(whole: Columns, key: Sequence[str]) -> None:
     for name in key:
         if len(rows := np.flatnonzero(is_empty(whole[name]))):
             raise InputError(
-                f"Rows whose key column {name} is empty: {len(rows):,}. They are "
-                f"{some_of(partial(row_labels, []), rows)}. Fill it in. Nothing was changed."
+                "Rows whose key column {name} is empty: {count:,}. They are {some_of}. Fill it in. Nothing was "
+                "changed.",
+                name=name,
+                count=len(rows),
+                some_of=some_of(partial(row_labels, []), rows),
             )
 
 
@@ -94,9 +97,10 @@ def _require_distinct_keys(db: Session, staged: Staged, key: Sequence[Column]) -
               GROUP BY {", ".join(column.sql for column in key)} HAVING count(*) > 1 ORDER BY 1"""
     if twins := db.rows(sql):
         raise InputError(
-            f"Keys that the layer has more than once: {len(twins):,}. The first is that of "
-            f"{listing(staged.labels(twins[0][0]))}. Keep one row of each, or add a column to `--key`. "
-            "Nothing was changed."
+            "Keys that the layer has more than once: {count:,}. The first is that of {labels}. Keep one row of each, "
+            "or add a column to `--key`. Nothing was changed.",
+            count=len(twins),
+            labels=listing(staged.labels(twins[0][0])),
         )
 
 

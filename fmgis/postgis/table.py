@@ -89,11 +89,18 @@ class Table:
         near = [(home, own, kind) for home, own, kind, visible in every if (home == schema if schema else visible)]
         for home, own, kind in near:
             if own == name and kind not in "rp":
-                raise InputError(f"{home}.{own} is a view or a foreign table. Name the table that holds its rows.")
+                raise InputError(
+                    "{home}.{own} is a view or a foreign table. Name the table that holds its rows.", home=home, own=own
+                )
             if own == name:
                 return cls(home, own, True)
         if like := [own for _, own, _ in near if fold(own) == fold(name)]:
-            raise InputError(f"{database_name(to.address)} has no table {name!r}, but it has {like[0]!r}. Spell it so.")
+            raise InputError(
+                "{database_name} has no table {name!r}, but it has {like!r}. Spell it so.",
+                database_name=database_name(to.address),
+                name=name,
+                like=like[0],
+            )
         require_name(name, "table")
         return cls(schema or db.value("SELECT current_schema()::text") or "public", name, False)
 
@@ -122,7 +129,11 @@ class Table:
         if wanted is not None:
             return columns[find_column(wanted, spatial, f"Among its geometries, {self}")]
         if spatial[1:]:
-            raise InputError(f"{self} has the geometry columns {listing(spatial)}. Name one with `--geometry`.")
+            raise InputError(
+                "{self} has the geometry columns {spatial}. Name one with `--geometry`.",
+                self=self,
+                spatial=listing(spatial),
+            )
         return columns[spatial[0]] if spatial else None
 
     def referrers(self, db: Session, *, cascading: bool = False) -> list[str]:
@@ -149,8 +160,12 @@ class Table:
 def require_name(name: str, what: str, cure: str = "Choose another.") -> None:
     if not name.strip() or "\0" in name or len(name.encode()) > NAME_BYTES:
         raise InputError(
-            f"{name!r} cannot name a {what}: PostgreSQL takes 1 to {NAME_BYTES} bytes, and a Turkish letter counts as "
-            f"two. {cure}"
+            "{name!r} cannot name a {what}: PostgreSQL takes 1 to {name_bytes} bytes, and a Turkish letter counts as "
+            "two. {cure}",
+            name=name,
+            what=what,
+            name_bytes=NAME_BYTES,
+            cure=cure,
         )
 
 
@@ -159,9 +174,14 @@ def _require_column_names(names: Sequence[str], beside: Collection[str]) -> None
     for name in names:
         require_name(name, "column", cure)
         if name in _SYSTEM_COLUMNS:
-            raise InputError(f"PostgreSQL keeps the column name {name} for itself. {cure}")
+            raise InputError("PostgreSQL keeps the column name {name} for itself. {cure}", name=name, cure=cure)
         if name.casefold() in taken:
-            raise InputError(f"A GIS could not tell the column {name!r} from {taken[name.casefold()]!r}. {cure}")
+            raise InputError(
+                "A GIS could not tell the column {name!r} from {taken!r}. {cure}",
+                name=name,
+                taken=taken[name.casefold()],
+                cure=cure,
+            )
         taken[name.casefold()] = name
 
 

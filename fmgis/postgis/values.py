@@ -79,9 +79,11 @@ def _judge_zones(db: Session, texts: pa.Array, name: str, column: Column, *, is_
                    column=name, zone=db.value("SHOW timezone"))  # fmt: skip
     elif zones[1:] and is_text:  # a column of times has one zone, whose offset may change in summer
         raise InputError(
-            f"The times of {name} have different offsets from UTC ({listing(zone or 'none' for zone in zones)}), and "
-            f"the table's type {column.type} holds none. Bring them to one, or have the type changed to timestamptz. "
-            "Nothing was changed."
+            "The times of {name} have different offsets from UTC ({zones}), and the table's type {type} holds none. "
+            "Bring them to one, or have the type changed to timestamptz. Nothing was changed.",
+            name=name,
+            zones=listing(zone or "none" for zone in zones),
+            type=column.type,
         )
     elif any(zones):
         notify("warning", "The times of {column} were stored as a clock at {zone} shows them, for the table's type "

@@ -143,7 +143,9 @@ def write(
             db.execute("SELECT set_config($1, $2, true)", setting, value)
         table = _locked(db, to)
         if table.exists and settings.mode == "create":
-            raise InputError(f"{table} exists already. Pass `--mode upsert` or `--mode replace`, or name a new table.")
+            raise InputError(
+                "{table} exists already. Pass `--mode upsert` or `--mode replace`, or name a new table.", table=table
+            )
         counts = _write_rows(db, table, layer, to, settings)
         before_commit()
     if not table.exists and settings.mode != "create":
@@ -159,8 +161,10 @@ def _locked(db: Session, to: Destination) -> Table:
             db.execute(f"LOCK TABLE {table.sql} IN SHARE ROW EXCLUSIVE MODE")
     except psycopg.errors.LockNotAvailable:
         raise LockedError(
-            f"Another program has been changing {to.table} for {base.LOCK_TIMEOUT_S:g} s. Nothing was changed. "
-            "Have its edits saved, and run again."
+            "Another program has been changing {table} for {lock_timeout_s:g} s. Nothing was changed. Have its edits "
+            "saved, and run again.",
+            table=to.table,
+            lock_timeout_s=base.LOCK_TIMEOUT_S,
         ) from None
     return table
 
@@ -174,7 +178,7 @@ def _write_rows(
     wanted = {name: name for name in names}
     wanted |= {find_column(own, names): theirs for own, theirs in (settings.columns or {}).items()}
     if twice := [name for name, count in Counter(wanted.values()).items() if count > 1]:
-        raise InputError(f"Several of the layer's columns would go into {twice[0]!r}. Correct `--columns`.")
+        raise InputError("Several of the layer's columns would go into {twice!r}. Correct `--columns`.", twice=twice[0])
     key = find_columns(settings.key, names)
     if not table.exists:
         new, kind = {wanted[name]: types[name] for name in names}, new_column_kind(db, layer.crs, shape_types)
@@ -183,9 +187,9 @@ def _write_rows(
     values = {column: f"s.{column.sql}" for column in targets.values()}
     shape = table.shape_column(table.columns(db), to.geometry)
     if shape is None and settings.extra_columns != "ignore":
-        raise InputError(f"{table} has no geometry column. Add one, or pass `--extra-columns ignore`.")
+        raise InputError("{table} has no geometry column. Add one, or pass `--extra-columns ignore`.", table=table)
     if shape is None and not targets:
-        raise InputError(f"{table} has none of the layer's columns. Name them under `--columns`.")
+        raise InputError("{table} has none of the layer's columns. Name them under `--columns`.", table=table)
     if shape is None:
         notify("assumption", "The shapes were not written, for {table} has no geometry column.", table=str(table))
     staged = stage_rows(db, table, layer, names, targets, key)
@@ -211,7 +215,11 @@ def _targets(
     known = [name for name, column in columns.items() if not column.is_spatial]
     found = {name: own for name, theirs in wanted.items() if (own := _stored_name(theirs, known, table))}
     if twice := [name for name, own in found.items() if [*found.values()].count(own) > 1]:
-        raise InputError(f"The columns {listing(twice)} would go into one column of {table}. Correct `--columns`.")
+        raise InputError(
+            "The columns {twice} would go into one column of {table}. Correct `--columns`.",
+            twice=listing(twice),
+            table=table,
+        )
     # The reader of parcels adds parcel_id to every layer. Nobody need have asked for it.
     extra = [name for name in wanted if name not in found and (wanted[name] != "parcel_id" or name in key)]
     needed = [name for name in extra if extra_columns == "refuse" or name in key or wanted[name] != name]
@@ -223,12 +231,17 @@ def _targets(
                    table=str(table), columns=listing(map(wanted.get, extra), most=20))  # fmt: skip
     elif needed:
         raise InputError(
-            f"{table} lacks the columns {listing(map(wanted.get, needed), most=20)}. It has {listing(known, most=20)}. "
-            "Give their names there under `--columns`, or pass `--extra-columns add` or `--extra-columns ignore`."
+            "{table} lacks the columns {needed}. It has {known}. Give their names there under `--columns`, or pass "
+            "`--extra-columns add` or `--extra-columns ignore`.",
+            table=table,
+            needed=listing(map(wanted.get, needed), most=20),
+            known=listing(known, most=20),
         )
     targets = {name: columns[own] for name, own in found.items() if not columns[own].is_generated}
     if computed := [name for name in key if name not in targets]:
-        raise InputError(f"{table} computes its column {found[computed[0]]} itself. Choose another `--key`.")
+        raise InputError(
+            "{table} computes its column {found} itself. Choose another `--key`.", table=table, found=found[computed[0]]
+        )
     # A file's fid is its own row number. The table's is what other tables and a GIS know the row by.
     counted = [name for name, column in targets.items() if column.is_counted and key and name not in key]
     if counted:

@@ -150,7 +150,7 @@ def as_pair(first: ArrayLike, second: ArrayLike) -> Pair:
     try:
         one, other = np.broadcast_arrays(np.asarray(first, float), np.asarray(second, float))
     except (TypeError, ValueError) as error:
-        raise InputError(f"Coordinates must be two arrays of numbers of one shape: {error}") from error
+        raise InputError("Coordinates must be two arrays of numbers of one shape: {error}", error=error) from error
     return one, other
 
 

@@ -57,9 +57,11 @@ def projection(
 def _sphere_and_meridian(radius: float | None, central_meridian: float | None) -> tuple[Ellipsoid, float]:
     radius, meridian = MEAN_RADIUS if radius is None else radius, central_meridian or 0.0
     if not 0 < radius < math.inf:
-        raise InputError(f"The radius is {radius}. Give a positive length in metres, such as 6371000.")
+        raise InputError("The radius is {radius}. Give a positive length in metres, such as 6371000.", radius=radius)
     if not abs(meridian) <= 360:
-        raise InputError(f"The central meridian is {meridian}. Give degrees east of Greenwich, from -180 to 180.")
+        raise InputError(
+            "The central meridian is {meridian}. Give degrees east of Greenwich, from -180 to 180.", meridian=meridian
+        )
     return Ellipsoid(float(radius), 0.0), float(wrap_longitude(meridian))
 
 
@@ -77,7 +79,11 @@ def _built_in(name: str, sphere: Ellipsoid, meridian: float) -> Projection | Non
     try:
         crs = pyproj.CRS(f"+proj={short_name} +lon_0={meridian!r} {sphere.proj_terms}")
     except pyproj.exceptions.CRSError:
-        raise CRSError(f"{title} needs more parameters. Give a whole PROJ string: '+proj={short_name} …'.") from None
+        raise CRSError(
+            "{title} needs more parameters. Give a whole PROJ string: '+proj={short_name} …'.",
+            title=title,
+            short_name=short_name,
+        ) from None
     return ProjProjection.of(crs, key, title if key in _FROM_PROJ else f"{title} (PROJ {key})")
 
 
@@ -88,8 +94,9 @@ def _from_crs(value: CRSLike) -> Projection:
         if not (isinstance(value, str) and re.fullmatch(r"[^\W\d][\w\s-]*", value)):
             raise
         raise InputError(
-            f"There is no projection {value!r}. {did_you_mean(value, [*PSEUDOCYLINDRICAL, 'robinson_spline'])} "
-            "An EPSG code or a PROJ string also serves."
+            "There is no projection {value!r}. {hint} An EPSG code or a PROJ string also serves.",
+            value=value,
+            hint=did_you_mean(value, [*PSEUDOCYLINDRICAL, "robinson_spline"]),
         ) from None
     if code := authority_code(crs):
         return ProjProjection.of(crs, code)

@@ -75,7 +75,7 @@ def compare_projections(
     """
     chosen = _distinct_projections(projections, radius, central_meridian)
     if over not in ("world", "layer"):
-        raise InputError(f"Projections cannot be compared over {over!r}. Choose world or layer.")
+        raise InputError("Projections cannot be compared over {over!r}. Choose world or layer.", over=over)
     if over == "layer" and layer is None:
         raise InputError("There is no layer to compare over. Give one to draw, or compare over the world.")
     layer = None if layer is None else layer_with_crs(layer)
@@ -122,8 +122,9 @@ def _common_area_of_use(projections: Sequence[Projection]) -> Window:
         window = Window(west, max(window.south, own.south), east, min(window.north, own.north))
         if window.west >= window.east or window.south >= window.north:
             raise InputError(
-                f"{one.title} is meant for another part of the world than those before it. "
-                "Give your region as a layer, and compare over the layer."
+                "{title} is meant for another part of the world than those before it. Give your region as a layer, "
+                "and compare over the layer.",
+                title=one.title,
             )
     if window != WORLD:
         notify(
@@ -156,14 +157,19 @@ def _on_datum(one: Projection, layer: Any, shapes: np.ndarray, window: Window) -
 
 def _coordinates(points: pd.DataFrame) -> Pair:
     if missing := [name for name in ("longitude_deg", "latitude_deg") if name not in points]:
-        raise InputError(f"The points have no column {missing[0]!r}. Give longitude_deg and latitude_deg.")
+        raise InputError(
+            "The points have no column {missing!r}. Give longitude_deg and latitude_deg.", missing=missing[0]
+        )
     if points.empty:
         raise InputError("There are no points. Give at least one, or use a graticule.")
     longitude, latitude = as_pair(points["longitude_deg"], points["latitude_deg"])
     for row in np.flatnonzero(~((np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)))[:1]:
         raise InputError(
-            f"Point {row + 1} has longitude {longitude[row]:.10g} and latitude {latitude[row]:.10g}, which is nowhere "
-            "on Earth. Give degrees, with latitudes from -90 to 90."
+            "Point {row} has longitude {longitude:.10g} and latitude {latitude:.10g}, which is nowhere on Earth. Give "
+            "degrees, with latitudes from -90 to 90.",
+            row=row + 1,
+            longitude=longitude[row],
+            latitude=latitude[row],
         )
     return longitude, latitude
 
@@ -172,8 +178,9 @@ def _table(one: Projection, graticule: Graticule, places: Pair | None, points: p
     longitude, latitude = graticule.nodes() if places is None else places
     if not len(longitude):
         raise InputError(
-            f"No node of a {graticule.step:g}° graticule lies in the region. "
-            f"Give a smaller step, such as {usual_step(graticule.window):g}."
+            "No node of a {step:g}° graticule lies in the region. Give a smaller step, such as {usual_step:g}.",
+            step=graticule.step,
+            usual_step=usual_step(graticule.window),
         )
     offset = longitude - one.central_meridian
     # The graticule has the edge's meridian twice, once on each side of the map, and PROJ would put both on one.

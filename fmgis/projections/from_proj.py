@@ -36,7 +36,10 @@ class ProjProjection(Projection):
     def of(cls, crs: pyproj.CRS, name: str | None = None, title: str | None = None) -> Self:
         crs = horizontal_crs(crs)
         if not crs.is_projected:
-            raise CRSError(f"{describe_crs(crs)} is no map projection. Give a projected CRS, such as EPSG:5254.")
+            raise CRSError(
+                "{describe_crs} is no map projection. Give a projected CRS, such as EPSG:5254.",
+                describe_crs=describe_crs(crs),
+            )
         title = title or describe_crs(crs)
         return cls(name or title, title, Ellipsoid.of(crs), _central_meridian(crs), crs)
 
@@ -52,7 +55,7 @@ class ProjProjection(Projection):
         try:
             longitude, latitude = to_degrees(self.crs, easting / unit_of(self.crs), northing / unit_of(self.crs))
         except pyproj.exceptions.ProjError:
-            raise CRSError(f"PROJ has no inverse for {self.title}. Use it forward only.") from None
+            raise CRSError("PROJ has no inverse for {title}. Use it forward only.", title=self.title) from None
         # PROJ folds many points that are off the map back onto it. Those do not return to where they were.
         latitude = np.clip(latitude, -90, 90)
         on_map = np.zeros(easting.shape, bool)
@@ -86,7 +89,7 @@ class ProjProjection(Projection):
         try:
             return pyproj.Transformer.from_crs(self.geodetic_crs, self.crs, always_xy=True)
         except pyproj.exceptions.ProjError:
-            raise CRSError(f"PROJ cannot compute with {self.title}. Choose another projection.") from None
+            raise CRSError("PROJ cannot compute with {title}. Choose another projection.", title=self.title) from None
 
 
 def _slope(moved: Callable[[np.ndarray], np.ndarray], here: np.ndarray, step: np.ndarray) -> np.ndarray:

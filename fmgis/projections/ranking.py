@@ -56,7 +56,7 @@ class Samples(NamedTuple):
 def rank_projections(projections: Sequence[Projection], samples: Samples, by: Criterion) -> pd.DataFrame:
     """One row a projection, the best first. One that misses a part of the region comes after all that cover it."""
     if by not in CRITERIA:
-        raise InputError(f"Projections cannot be ranked by {by!r}. Choose overall, area or angle.")
+        raise InputError("Projections cannot be ranked by {by!r}. Choose overall, area or angle.", by=by)
     table = pd.DataFrame([_means(projection, samples) for projection in projections]).round(_DECIMALS)
     table["misses"] = table["coverage_percent"] < 100
     keys = list(dict.fromkeys(["misses", CRITERIA[by], "overall_percent"]))
@@ -69,7 +69,7 @@ def _means(projection: Projection, samples: Samples) -> dict[str, str | float]:
     distortion = projection.distortion(samples.longitude, samples.latitude)
     covered, areas = (distortion["area_scale"] > 0).to_numpy(), samples.areas_m2(projection.ellipsoid)
     if not covered.any():
-        raise InputError(f"{projection.title} does not reach this region. Choose another projection.")
+        raise InputError("{title} does not reach this region. Choose another projection.", title=projection.title)
     known, weights = distortion[covered], areas[covered] / areas[covered].sum()
     return {
         "projection": projection.name,

@@ -31,7 +31,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmgis.advice import spell_options
 from fmgis.core import atomic_files
 from fmgis.core.columns import decimals_for, decimals_shown
 from fmgis.core.display import as_png
@@ -173,7 +172,7 @@ class Page:
         )
 
     def _lines(self, notices: Iterable[Notice], topic: str) -> list[str]:
-        texts = (notice_text(notice, self.say) for notice in notices if notice.topic == topic)
+        texts = (notice.text(self.say) for notice in notices if notice.topic == topic)
         lines = list(dict.fromkeys(texts))
         if len(lines) > _MOST_NOTICES:
             lines[_MOST_NOTICES:] = [self.say("{count:,} more are in run.json.", count=len(lines) - _MOST_NOTICES)]
@@ -182,7 +181,7 @@ class Page:
     def _add_balances(self, balances: list[Notice]) -> None:
         say = self.say
         rows = [
-            (n.values["file"], say(str(n.values["unit"])), n.values["found"], n.values["used"], _reasons(n, say) or "–")
+            (n.values["file"], say(str(n.values["unit"])), n.values["found"], n.values["used"], n.reasons(say) or "–")
             for n in balances
         ]
         headings = [say("File"), say("Counted in"), say("Number found"), say("Number used"), say("Not used")]
@@ -191,17 +190,6 @@ class Page:
 
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})
-
-
-def notice_text(notice: Notice, say: Language) -> str:
-    if notice.topic != "balance":
-        return spell_options(say(notice.template, **notice.values))
-    counts = say(notice.template, **notice.values | {"unit": say(str(notice.values["unit"]))})
-    return f"{counts} {say('Not used')}: {_reasons(notice, say)}." if notice.left_out else counts
-
-
-def _reasons(balance: Notice, say: Language) -> str:
-    return "; ".join(f"{say(reason)} ({say.number(count)})" for reason, count in balance.left_out.items())
 
 
 def stamp_page(page: Page, run: RunStamp) -> Page:

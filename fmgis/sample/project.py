@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).parents[1]
 def start_project(folder: Path) -> tuple[list[str], list[str]]:
     """Write the files that `folder` lacks. Returns the names of those written, and of those that were there."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the project.")
+        raise InputError("{folder} is a file. Name a folder for the project.", folder=folder)
     writers = _starter_files()
     for sample in ed50, field_survey, forest_plan, network, region, road:
         writers |= sample.FILES

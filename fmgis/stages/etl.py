@@ -126,7 +126,9 @@ def append(
     """
     given = {place: layer for place, layer in enumerate([first, second, third, fourth]) if layer is not None}
     if len(set(names)) < len(names) or len(names) <= max(given):
-        raise InputError(f"`names` must have a different name for each of the {max(given) + 1} inputs. Correct it.")
+        raise InputError(
+            "`names` must have a different name for each of the {max} inputs. Correct it.", max=max(given) + 1
+        )
     return appended({names[place]: layer for place, layer in given.items()}, crs, source_column)
 
 

@@ -164,7 +164,9 @@ def _load_record(path: str) -> dict[str, Any]:
     try:
         return json.loads(Path(path).read_bytes())
     except ValueError as error:
-        raise InputError(f"{Path(path).name} is not JSON ({error}). Run the stage that writes it.") from error
+        raise InputError(
+            "{file} is not JSON ({error}). Run the stage that writes it.", file=Path(path).name, error=error
+        ) from error
 
 
 @record.saver

@@ -196,6 +196,6 @@ def cut_and_fill(
     With neither, the level is the one at which cut equals fill.
     """
     if design is not None and level is not None:
-        raise InputError(f"Both a design DEM and the level {level:g} m are given. Leave one out.")
+        raise InputError("Both a design DEM and the level {level:g} m are given. Leave one out.", level=level)
     found = measure_cut_and_fill(dem, level if design is None else design, within=within)
     return CutAndFillOutputs(rounded(found.table), found.depth, found.plot(language))

@@ -72,9 +72,10 @@ def check(
     if len(faults) and guards == "refuse":
         first = faults.drop_duplicates(["layer", "kind"]).itertuples()
         raise InputError(
-            f"Faults of topology: {len(faults):,}, such as "
-            f"{listing(f'{fault.kind} at {fault.layer} {fault.parcel_id}' for fault in first)}. "
-            "Set the stage's guards to warn, to get the report and the layer of faults."
+            "Faults of topology: {count:,}, such as {first}. Set the stage's guards to warn, to get the report and "
+            "the layer of faults.",
+            count=len(faults),
+            first=listing(f"{fault.kind} at {fault.layer} {fault.parcel_id}" for fault in first),
         )
     page = check_report(found, language, work.notices)
     if len(faults):

@@ -52,4 +52,6 @@ def add_styles(
 def _require_column(wanted: str, names: list[str]) -> None:
     found = like_named(wanted, names) or [find_column(wanted, names, "The layer to be styled")]
     if not all(name.isprintable() for name in found):
-        raise InputError(f"A style cannot name the column {wanted!r}, for it has a control character. Rename it.")
+        raise InputError(
+            "A style cannot name the column {wanted!r}, for it has a control character. Rename it.", wanted=wanted
+        )

@@ -7,8 +7,8 @@ from fmgis import change_datum, read_parcels, write_layer
 from fmgis.areas.registered import VERDICTS, Tolerance, check_registered_areas, tolerance_rule
 from fmgis.areas.standard_error import area_standard_error
 from fmgis.core.notices import collecting
-from fmgis.core.translation import turkish
 from fmgis.errors import InputError
+from fmgis.messages import turkish
 from tests.areas.oracle import polygon, ragged, square, study_parcels
 
 SURVEYED = square(100, 620_000.1234, 4_362_000.4321)  # 10,000 m² on the grid, and 3.5 m² less in truth

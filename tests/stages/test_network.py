@@ -15,8 +15,8 @@ import pytest
 import shapely
 
 import fmgis
-from fmgis.core.translation import turkish
 from fmgis.errors import InputError
+from fmgis.messages import turkish
 from fmgis.network import control, screening
 from fmgis.network.models import snooping
 from fmgis.parcels.from_network import parcels_from_points

@@ -20,21 +20,26 @@ def connection_settings(address: str) -> dict[str, str]:
     from psycopg.conninfo import conninfo_to_dict
 
     if not is_postgres(address):
-        raise InputError(f"This is not the address of a PostgreSQL database. Write it as {_FORM}.")
+        raise InputError("This is not the address of a PostgreSQL database. Write it as {form}.", form=_FORM)
     rest = _SCHEME.sub("", address, count=1)
     login = rest.rpartition("@")[0]
     # libpq would take the end of such a password for the host or the database, and name it in an error.
     if ":" in login and re.search(r"[@/]", login):
         raise InputError(
-            f"The database address can be read in two ways. In a name or password, write @ as %40 and / as %2F. "
-            f"{_PASSWORD_ADVICE}"
+            "The database address can be read in two ways. In a name or password, write @ as %40 and / as %2F. "
+            "{password_advice}",
+            password_advice=_PASSWORD_ADVICE,
         )
     try:
         settings = {key: str(value) for key, value in conninfo_to_dict(f"postgresql://{rest}").items()}
     except (Error, UnicodeError):
         settings = None
     if settings is None or not re.fullmatch(r"[\d,]*", settings.get("port", "")):
-        raise InputError(f"The database address is malformed. Write it as {_FORM}. {_PASSWORD_ADVICE}")
+        raise InputError(
+            "The database address is malformed. Write it as {form}. {password_advice}",
+            form=_FORM,
+            password_advice=_PASSWORD_ADVICE,
+        )
     return settings
 
 

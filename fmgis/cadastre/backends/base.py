@@ -147,8 +147,10 @@ class Database(ABC):
 
     def _busy(self) -> LockedError:
         return LockedError(
-            f"Another program has been using {self.name} for {LOCK_TIMEOUT_S:g} s. Nothing was changed. "
-            "Try again when it has ended."
+            "Another program has been using {name} for {lock_timeout_s:g} s. Nothing was changed. Try again when it "
+            "has ended.",
+            name=self.name,
+            lock_timeout_s=LOCK_TIMEOUT_S,
         )
 
 
@@ -176,7 +178,7 @@ def shorten_name(name: str, what: str) -> str:
 
 def require_text(name: str, what: str) -> None:
     if not name.strip() or re.search("[\0\ud800-\udfff]", name):
-        raise InputError(f"{name!r} cannot name a {what}. Give a name of ordinary letters.")
+        raise InputError("{name!r} cannot name a {what}. Give a name of ordinary letters.", name=name, what=what)
 
 
 def as_bytes(values: pd.Series | np.ndarray | pa.Array) -> pa.Array:

@@ -65,8 +65,12 @@ def connect(path: Path, *, create: bool) -> Iterator["GeoPackage"]:
                 raise store._busy() if _is_busy(error) else error from None
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", None) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-            raise InputError(f"{path.name} is damaged or no GeoPackage ({error}). It was left as it is.") from None
-        raise FmgisError(f"{path.name}: {error}. Nothing was changed. Check the disk's space and rights.") from None
+            raise InputError(
+                "{file} is damaged or no GeoPackage ({error}). It was left as it is.", file=path.name, error=error
+            ) from None
+        raise FmgisError(
+            "{file}: {error}. Nothing was changed. Check the disk's space and rights.", file=path.name, error=error
+        ) from None
 
 
 class GeoPackage(Database):
@@ -124,7 +128,7 @@ class GeoPackage(Database):
     def prepare(self) -> None:
         if not (self.columns("gpkg_contents") or self.columns("cadastre_schema")):
             if self.value("SELECT count(*) FROM sqlite_master"):
-                raise InputError(f"{self.name} is a database, but no GeoPackage. Choose another file.")
+                raise InputError("{name} is a database, but no GeoPackage. Choose another file.", name=self.name)
             self.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             self.execute(f"PRAGMA user_version = {_STANDARD}")
         for table, columns in _REQUIRED.items():

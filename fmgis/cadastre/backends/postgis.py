@@ -32,7 +32,11 @@ def connect(address: str) -> Iterator[psycopg.Connection]:
     try:
         connection = psycopg.connect(**settings, autocommit=True, cursor_factory=psycopg.RawCursor)
     except psycopg.Error as error:
-        raise FmgisError(f"{database_name(address)} cannot be reached: {_one_line(error)}") from None
+        raise FmgisError(
+            "{database_name} cannot be reached: {one_line}",
+            database_name=database_name(address),
+            one_line=_one_line(error),
+        ) from None
     with closing(connection):
         try:
             yield connection
@@ -51,7 +55,7 @@ def postgis_schema(connection: psycopg.Connection, name: str) -> str:
     found = connection.execute("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'")
     if row := found.fetchone():
         return row[0]
-    raise InputError(f"{name} has no PostGIS. Have its administrator run: CREATE EXTENSION postgis;")
+    raise InputError("{name} has no PostGIS. Have its administrator run: CREATE EXTENSION postgis;", name=name)
 
 
 class PostGIS(Database):
@@ -107,7 +111,9 @@ class PostGIS(Database):
         if not self.value("SELECT to_regnamespace($1) IS NOT NULL", quoted(self.schema)):
             self.execute(f"CREATE SCHEMA {quoted(self.schema)}")
         if self.value("SELECT current_schema()::text") != self.schema:  # tables would land in the next on the path
-            raise InputError(f"{self.name} cannot be used by this user. Ask for the right, or choose another schema.")
+            raise InputError(
+                "{name} cannot be used by this user. Ask for the right, or choose another schema.", name=self.name
+            )
 
     def register(self, table: str, *, as_layer: bool = False) -> None:
         if as_layer:

@@ -63,7 +63,7 @@ class Table:
             rows = connection.execute(sql, (span.first, span.last), binary=True).fetchall()
         if (len(rows), sum(row[0] for row in rows)) != (span.rows, span.digest):
             raise InputChangedError(
-                f"{self.name} was changed while it was being read. Run again when the edit has ended."
+                "{name} was changed while it was being read. Run again when the edit has ended.", name=self.name
             )
         types, (_, *columns) = [*self.schema.types, pa.binary()], zip(*rows, strict=True)
         return pa.table(list(map(pa.array, columns, types)), [*self.schema.names, ""][:count])
@@ -108,7 +108,12 @@ def _find(connection: psycopg.Connection, address: str, table: str, schema: str 
         if (name == table and is_in_schema) or (table, schema) == (f"{home}.{name}", None):
             return f"{quoted(home)}.{quoted(name)}"
     wanted, known = f"{schema}.{table}" if schema else table, [f"{home}.{name}" for home, name, _ in every]
-    raise InputError(f"{database_name(address)} has no table {wanted!r}. {did_you_mean(wanted, known)}")
+    raise InputError(
+        "{database_name} has no table {wanted!r}. {hint}",
+        database_name=database_name(address),
+        wanted=wanted,
+        hint=did_you_mean(wanted, known),
+    )
 
 
 def _columns(connection: psycopg.Connection, relation: str) -> dict[str, tuple[str, int]]:
@@ -125,8 +130,12 @@ def _geometry_column(columns: dict[str, tuple[str, int]], wanted: str | None, ta
     if wanted in spatial or (wanted is None and len(spatial) == 1):
         return wanted or spatial[0]
     if not spatial:
-        raise InputError(f"The table {table} has no geometry column. Name one that has.")
-    raise InputError(f"The table {table} has the geometry columns {listing(spatial)}. Name one with `geometry`.")
+        raise InputError("The table {table} has no geometry column. Name one that has.", table=table)
+    raise InputError(
+        "The table {table} has the geometry columns {spatial}. Name one with `geometry`.",
+        table=table,
+        spatial=listing(spatial),
+    )
 
 
 def _reading(name: str, kind: str, modifier: int) -> tuple[str, pa.DataType]:
@@ -180,7 +189,11 @@ def _spans_and_srids(connection: psycopg.Connection, keyed: str, srid: str) -> t
 
 def _crs(connection: psycopg.Connection, postgis: str, srids: set[int], table: str) -> str | None:
     if len(srids) > 1:
-        raise CRSError(f"The table {table} mixes the SRIDs {listing(sorted(srids))}. Read a view of one of them.")
+        raise CRSError(
+            "The table {table} mixes the SRIDs {srids}. Read a view of one of them.",
+            table=table,
+            srids=listing(sorted(srids)),
+        )
     sql = f"""SELECT CASE WHEN upper(auth_name) = 'EPSG' THEN 'EPSG:' || auth_srid ELSE srtext END
               FROM {postgis}.spatial_ref_sys WHERE srid = $1"""
     found = connection.execute(sql, (next(iter(srids), 0),)).fetchone()

@@ -61,7 +61,9 @@ class Inputs:
             return None
         table = self.areas.select(names := ["parcel_id", "geodesic_m2", "status"]).compute()
         if lacking := [name for name in names if name not in table]:
-            raise InputError(f"The areas lack {listing(lacking)}. Give those that the stage areas.measure makes.")
+            raise InputError(
+                "The areas lack {lacking}. Give those that the stage areas.measure makes.", lacking=listing(lacking)
+            )
         areas = table["geodesic_m2"].astype(float).where(table["status"] == "ok")
         return pd.DataFrame({"parcel_id": table["parcel_id"].astype(TEXT), "geodesic_m2": areas})
 
@@ -93,14 +95,17 @@ def srid_of(crs: pyproj.CRS | None, source: str) -> tuple[int, str | None]:
     """The code, without which there is no record of where the corners are; and the WKT, if it has its own shift."""
     cure = "Read it with its EPSG code, as in `--crs|crs EPSG:5254`"
     if crs is None:
-        raise CRSError(f"{source} does not say which CRS its coordinates are in. {cure}.")
+        raise CRSError("{source} does not say which CRS its coordinates are in. {cure}.", source=source, cure=cure)
     known = identify(horizontal_crs(crs, keep_shift=True))
     plane = horizontal_crs(known)
     code = plane.to_epsg(min_confidence=90) or (same_crs(plane, pyproj.CRS(4326)) and 4326)
     if not code:
         raise CRSError(
-            f"{source}: the CRS {describe_crs(plane)} is unidentified, so nothing was loaded. "
-            f"{cure}, or transform the layer to a CRS that has one."
+            "{source}: the CRS {describe_crs} is unidentified, so nothing was loaded. {cure}, or transform the layer "
+            "to a CRS that has one.",
+            source=source,
+            describe_crs=describe_crs(plane),
+            cure=cure,
         )
     return code, known.to_wkt() if own_shift(known) else None
 
@@ -110,7 +115,10 @@ def ids_of(part: pd.DataFrame, columns: list[str], source: str) -> pd.Series:
     for name in columns:
         if name not in part:
             raise InputError(
-                f"{source} has no column {name!r} for the id. {did_you_mean(name, map(str, part.columns))}"
+                "{source} has no column {name!r} for the id. {hint}",
+                source=source,
+                name=name,
+                hint=did_you_mean(name, map(str, part.columns)),
             )
     texts = [id_text(part[name]) for name in columns]
     return joined_ids(texts).where(np.all([text != "" for text in texts], axis=0), "")
@@ -120,21 +128,29 @@ def require_ids(ids: pd.Series, columns: Sequence[str], source: str) -> None:
     names = listing(columns)
     if len(missing := ids.index[(ids == "") | ids.str.contains("\0", regex=False)]):
         raise InputError(
-            f"{source}: these rows have no id in {names}, so nothing was loaded: {listing(missing + 1)}. "
-            "Fill them in, or name other columns as the id."
+            "{source}: these rows have no id in {names}, so nothing was loaded: {missing}. Fill them in, or name "
+            "other columns as the id.",
+            source=source,
+            names=names,
+            missing=listing(missing + 1),
         )
     if len(repeated := ids[ids.duplicated(keep=False)]):
         distinct = repeated.unique()
         shown = [f"{value!r} (rows {listing(repeated.index[repeated == value] + 1)})" for value in distinct[:5]]
         raise InputError(
-            f"{source}: these ids in {names} are repeated, so nothing was loaded: {listing([*shown, *distinct[5:]])}. "
-            "Correct them, join the pieces into one parcel, or name further columns as the id."
+            "{source}: these ids in {names} are repeated, so nothing was loaded: {value}. Correct them, join the "
+            "pieces into one parcel, or name further columns as the id.",
+            source=source,
+            names=names,
+            value=listing([*shown, *distinct[5:]]),
         )
 
 
 def aligned_terrain(terrain: pd.DataFrame, ids: pd.Series, former: Mapping[str, str]) -> pd.DataFrame:
     if lacking := [name for name in TERRAIN if name not in terrain]:
-        raise InputError(f"The terrain statistics lack {listing(lacking)}. Give those that fmgis makes for parcels.")
+        raise InputError(
+            "The terrain statistics lack {lacking}. Give those that fmgis makes for parcels.", lacking=listing(lacking)
+        )
     theirs = with_former_ids(terrain, former)["parcel_id"].astype(TEXT) if "parcel_id" in terrain else ids
     if len(terrain) != len(ids) or not theirs.array.equals(ids.array):
         raise InputError("The terrain statistics are not those of these parcels, row for row. Make them again.")

@@ -140,7 +140,9 @@ def make_plan(db: Database, prepared: PreparedLoad, request: LoadRequest) -> Loa
     """The prepared load's current parcels must still hold."""
     before, current, rows = prepared.current.state, prepared.current.keys, prepared.keys
     if before and request.region_id not in (None, before.region_id):
-        raise InputError(f"That load's region was retired, and another is called {request.region!r} now. Rename that.")
+        raise InputError(
+            "That load's region was retired, and another is called {region!r} now. Rename that.", region=request.region
+        )
     absent = current[~np.isin(current["version_id"].to_numpy(int), rows["version_id"].dropna().to_numpy(int))]
     is_rejected = rows["status"] == "rejected"
     accepted, rejected = rows[rows["differs"] & ~is_rejected], rows[is_rejected]
@@ -187,9 +189,13 @@ def _mapping(
     """`carried` parcels stay as earlier loads left them, with those loads' CRS and attributes."""
     if before and carried and before.srid != prepared.srid:
         raise InputError(
-            f"{prepared.source.name} is in EPSG:{prepared.srid}, but {carried:,} parcels of {request.region!r} would "
-            f"stay in EPSG:{before.srid}, so nothing was loaded. A region has one CRS: to change it, load all its "
-            "parcels at once, with none rejected."
+            "{file} is in EPSG:{srid}, but {carried:,} parcels of {region!r} would stay in EPSG:{srid2}, so nothing "
+            "was loaded. A region has one CRS: to change it, load all its parcels at once, with none rejected.",
+            file=prepared.source.name,
+            srid=prepared.srid,
+            carried=carried,
+            region=request.region,
+            srid2=before.srid,
         )
     fields = merge_fields([before.mapping.fields, prepared.fields]) if before and carried else prepared.fields
     columns = request.columns if request.columns is not None else before.mapping.columns if before else {}

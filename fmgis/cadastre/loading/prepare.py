@@ -189,7 +189,9 @@ def _put_aside(keys: pd.DataFrame, rows: pd.DataFrame | None, scratch: Path) -> 
     table = pa.table({name: pa.array(rows[name], from_pandas=True) for name in _KEPT})
     if table.nbytes >= 2**31:  # Arrow's binary type holds no more
         raise InputError(
-            f"Rows {rows.index[0] + 1:,} to {rows.index[-1] + 1:,} hold over 2 GB. Load fewer, with `--partial`."
+            "Rows {index:,} to {index2:,} hold over 2 GB. Load fewer, with `--partial`.",
+            index=rows.index[0] + 1,
+            index2=rows.index[-1] + 1,
         )
     return keys.join(rows[_SUMMARY]), StoredRows.of(Rows(table, rows.index), scratch / uuid.uuid4().hex)
 

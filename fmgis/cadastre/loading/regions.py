@@ -20,11 +20,14 @@ def rename_region(db: Database, region: str, new_name: str, decision: Decision, 
     before = history.latest_state(db, region)
     holder = history.named(history.latest_states(db), new_name)
     if holder == before:
-        raise InputError(f"The region is called {new_name!r} already. Give another name.")
+        raise InputError("The region is called {new_name!r} already. Give another name.", new_name=new_name)
     if holder and (before.is_retired or not holder.is_retired):
         raise InputError(
-            f"{db.name} has a region {new_name!r} already. If that is a second copy of {region!r}, retire it first, "
-            "with `fmgis cadastre retire-region`."
+            "{db} has a region {new_name!r} already. If that is a second copy of {region!r}, retire it first, with "
+            "`fmgis cadastre retire-region`.",
+            db=db.name,
+            new_name=new_name,
+            region=region,
         )
     load = replace(_load(db, before, decision, dry_run, retires=False), region=new_name)
     if load.load_id:
@@ -39,7 +42,9 @@ def rename_region(db: Database, region: str, new_name: str, decision: Decision, 
 def retire_region(db: Database, region: str, decision: Decision, dry_run: bool) -> Load:
     before = history.latest_state(db, region)
     if before.is_retired:
-        raise InputError(f"The region {region!r} is retired already. To bring it back, revert to an earlier load.")
+        raise InputError(
+            "The region {region!r} is retired already. To bring it back, revert to an earlier load.", region=region
+        )
     load = _load(db, before, decision, dry_run, retires=True)
     if load.load_id:
         map_layer.mend(db, before, 0)

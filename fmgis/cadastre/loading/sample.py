@@ -29,8 +29,11 @@ def check_mixing(plan: LoadPlan) -> None:
         mixed += [request.region] * (plan.is_synthetic and request.kind != "revert")
     if mixed and plan.is_synthetic and not request.mix_synthetic:
         raise InputError(
-            f"Loading {source.name} would mix the synthetic sample with real parcels in {plan.db.name} "
-            f"({listing(mixed)}). Give the sample a cadastre of its own. Nothing was loaded."
+            "Loading {file} would mix the synthetic sample with real parcels in {db} ({mixed}). Give the sample a "
+            "cadastre of its own. Nothing was loaded.",
+            file=source.name,
+            db=plan.db.name,
+            mixed=listing(mixed),
         )
     if mixed:
         notify("warning", "{store} mixes the synthetic sample with real parcels ({regions}). Take the sample out with "

@@ -15,6 +15,7 @@ from fmgis.core.tasks.cluster import cluster_client, on_cluster
 from fmgis.core.tasks.cores import current_cores, next_from, one_blas_thread, release_freed_memory
 from fmgis.core.tasks.progress import progress_bar
 from fmgis.errors import InputChangedError, InputError, TasksError
+from fmgis.messages import current_language
 
 T = TypeVar("T")
 
@@ -33,7 +34,7 @@ def run_tasks(tasks: Iterable[Callable[[], T]], label: str) -> list[T]:
 
     Results travel to the caller, so a task leaves bulk data in a file and returns little.
     """
-    return [outcome.value for outcome in _run([partial(_attempt, task, False, caller.get()) for task in tasks], label)]
+    return [outcome.value for outcome in _run(_attempts(tasks, catch=False), label)]
 
 
 def run_task(task: Callable[[], T]) -> T:
@@ -43,9 +44,7 @@ def run_task(task: Callable[[], T]) -> T:
 
 def run_to_the_end(tasks: Mapping[str, Callable[[], T]], label: str) -> dict[str, T]:
     """Run named calls in parallel. A failure stops no other task; all failures are raised together at the end."""
-    outcomes = dict(
-        zip(tasks, _run([partial(_attempt, task, True, caller.get()) for task in tasks.values()], label), strict=True)
-    )
+    outcomes = dict(zip(tasks, _run(_attempts(tasks.values(), catch=True), label), strict=True))
     errors = {name: outcome.error for name, outcome in outcomes.items() if outcome.error}
     if not errors:
         return {name: outcome.value for name, outcome in outcomes.items()}
@@ -56,6 +55,11 @@ def run_to_the_end(tasks: Mapping[str, Callable[[], T]], label: str) -> dict[str
     if all(isinstance(error, InputError) for error in errors.values()):
         raise InputError(message) from first
     raise TasksError(message, {name: str(error) for name, error in errors.items()}) from first
+
+
+def _attempts(tasks: Iterable[Callable[[], Any]], *, catch: bool) -> list[partial[_Outcome[Any]]]:
+    origin = caller.get()._replace(language=current_language())  # a cluster's workers have their own environment
+    return [partial(_attempt, task, catch, origin) for task in tasks]
 
 
 def _attempt(task: Callable[[], T], catch: bool, origin: Caller) -> _Outcome[Any]:

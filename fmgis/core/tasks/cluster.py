@@ -53,7 +53,10 @@ def _next_finished(client: Any, finished: SimpleQueue[Any]) -> Any:
             return finished.get(timeout=1)
         except Empty:
             deserted = 0 if client.nthreads() else deserted + 1
-    raise FmgisError(f"The cluster has had no worker for {deserted} s. Start one with `dask worker`, and run again.")
+    raise FmgisError(
+        "The cluster has had no worker for {deserted} s. Start one with `dask worker`, and run again.",
+        deserted=deserted,
+    )
 
 
 def _on_worker(attempt: Callable[[], T]) -> T:

@@ -25,7 +25,9 @@ def open_archive(path: Path, most_bytes: int = MOST_BYTES_IN_MEMORY) -> Iterator
             _check_limits(path, archive.infolist(), most_bytes)
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError, OSError) as error:
-        raise InputError(f"{path.name} is a damaged or incomplete archive ({error}). Copy it again.") from error
+        raise InputError(
+            "{file} is a damaged or incomplete archive ({error}). Copy it again.", file=path.name, error=error
+        ) from error
 
 
 def members(archive: zipfile.ZipFile, suffix: str) -> list[str]:
@@ -43,15 +45,24 @@ def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
 def _check_limits(path: Path, entries: list[zipfile.ZipInfo], most_bytes: int) -> None:
     if len(entries) > MOST_MEMBERS:
         raise InputError(
-            f"{path.name} holds {len(entries):,} files, and the limit is {MOST_MEMBERS:,}. Unpack it first."
+            "{file} holds {count:,} files, and the limit is {most_members:,}. Unpack it first.",
+            file=path.name,
+            count=len(entries),
+            most_members=MOST_MEMBERS,
         )
     if any(entry.flag_bits & 1 for entry in entries):
-        raise InputError(f"{path.name} is protected by a password. Unpack it first.")
+        raise InputError("{file} is protected by a password. Unpack it first.", file=path.name)
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
-        raise InputError(f"{path.name} is packed by an unusual method, whose expansion has no bound. Unpack it first.")
+        raise InputError(
+            "{file} is packed by an unusual method, whose expansion has no bound. Unpack it first.", file=path.name
+        )
     size = sum(entry.file_size for entry in entries)
     if size > min(most_bytes, max(_ALWAYS_ALLOWED, MOST_RATIO * path.stat().st_size)):
         raise InputError(
-            f"{path.name} would expand to {size / 2**20:,.0f} MiB. The limit is {most_bytes // GIB} GiB, and "
-            f"{MOST_RATIO} times the archive's own size. If you trust it, unpack it or export it in another format."
+            "{file} would expand to {size:,.0f} MiB. The limit is {most_bytes} GiB, and {most_ratio} times the "
+            "archive's own size. If you trust it, unpack it or export it in another format.",
+            file=path.name,
+            size=size / 2**20,
+            most_bytes=most_bytes // GIB,
+            most_ratio=MOST_RATIO,
         )

@@ -76,7 +76,12 @@ def write_where_spooled(sources: Iterable[ArrowRows], write: Callable[[], None])
 
 def check_suffix(path: Path, suffixes: Sequence[str], what: str) -> str:
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path.name}: {what} cannot be written to this file type. Use {', '.join(suffixes)}.")
+        raise InputError(
+            "{file}: {what} cannot be written to this file type. Use {suffixes}.",
+            file=path.name,
+            what=what,
+            suffixes=", ".join(suffixes),
+        )
     return path.suffix.lower()
 
 
@@ -112,7 +117,11 @@ def _with_index(rows: Rows) -> Rows:
 
 def _common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
     if odd := next((schema for schema in schemas if schema.names != schemas[0].names), None):
-        raise FmgisError(f"The parts of a table have different columns: {schemas[0].names} and {odd.names}.")
+        raise FmgisError(
+            "The parts of a table have different columns: {names} and {names2}.",
+            names=schemas[0].names,
+            names2=odd.names,
+        )
     types = [_common_type(set(column)) for column in zip(*(schema.types for schema in schemas), strict=True)]
     return pa.schema(zip(_distinct(schemas[0].names), types, strict=True))
 

@@ -25,7 +25,12 @@ class Balance:
     def __post_init__(self) -> None:
         object.__setattr__(self, "left_out", {reason: int(n) for reason, n in self.left_out.items() if n})
         if self.used < 0:
-            raise FmgisError(f"{self.file}: more {self.unit} were left out than the {self.found:,} that were found.")
+            raise FmgisError(
+                "{file}: more {unit} were left out than the {found:,} that were found.",
+                file=self.file,
+                unit=self.unit,
+                found=self.found,
+            )
 
     @property
     def used(self) -> int:
@@ -35,7 +40,11 @@ class Balance:
         """Hold the balance against what the reader really gives."""
         if count != self.used:
             raise FmgisError(
-                f"{self.file}: {count:,} {self.unit} were read, but {self.used:,} should have been. Export it again."
+                "{file}: {count:,} {unit} were read, but {used:,} should have been. Export it again.",
+                file=self.file,
+                count=count,
+                unit=self.unit,
+                used=self.used,
             )
 
 

@@ -76,14 +76,24 @@ def resolve_crs(declared: CRS | None, given: Any, file: str, parameter: str = "c
     if given is None:
         if declared is None:
             raise CRSError(
-                f"{file} does not say which CRS its coordinates are in. Pass it, as in `--crs|{parameter} EPSG:5254`."
+                "{file} does not say which CRS its coordinates are in. Pass it, as in `--crs|{parameter} EPSG:5254`.",
+                file=file,
+                parameter=parameter,
             )
         if fault:
-            raise CRSError(f"{file}: {fault}. Correct it, or pass the right CRS, as in `--crs|{parameter} EPSG:5254`.")
+            raise CRSError(
+                "{file}: {fault}. Correct it, or pass the right CRS, as in `--crs|{parameter} EPSG:5254`.",
+                file=file,
+                fault=fault,
+                parameter=parameter,
+            )
         return declared
     crs = parse_crs(given)
     if not _is_on_earth(crs):
-        raise CRSError(f"{describe_crs(crs)} has no easting and northing. Pass a projected or geographic CRS.")
+        raise CRSError(
+            "{describe_crs} has no easting and northing. Pass a projected or geographic CRS.",
+            describe_crs=describe_crs(crs),
+        )
     if fault:
         notify("assumption", "{file} has no usable CRS of its own, and was read as {crs}, as asked.",
                file=file, crs=describe_crs(crs))  # fmt: skip

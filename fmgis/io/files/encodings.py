@@ -37,7 +37,7 @@ def codec_named(name: str) -> str | None:
 def require_codec(name: str) -> str:
     if codec := codec_named(name):
         return codec
-    raise InputError(f"{name!r} is not a known encoding. Pass one such as `--encoding windows-1254`.")
+    raise InputError("{name!r} is not a known encoding. Pass one such as `--encoding windows-1254`.", name=name)
 
 
 def detect_encoding(data: bytes, file: str, given: str | None = None) -> str:
@@ -99,8 +99,11 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(
-            f"{file}, line {line}: this is not {codec} text. Pass the file's encoding with `--encoding`, "
-            "or save it as UTF-8."
+            "{file}, line {line}: this is not {codec} text. Pass the file's encoding with `--encoding`, or save it as "
+            "UTF-8.",
+            file=file,
+            line=line,
+            codec=codec,
         ) from None
     return unicodedata.normalize("NFC", text.lstrip("\ufeff"))
 

@@ -46,9 +46,21 @@ def choose_layer(file: str, layers: Sequence[str], wanted: str | None, kind: str
     if wanted is not None:
         if matches := [name for name in layers if name == wanted] or [n for n in layers if fold(n) == fold(wanted)]:
             return matches[0]
-        raise InputError(f"{file} has no {kind} {wanted!r}. {did_you_mean(wanted, layers)}")
+        raise InputError(
+            "{file} has no {kind} {wanted!r}. {hint}",
+            file=file,
+            kind=kind,
+            wanted=wanted,
+            hint=did_you_mean(wanted, layers),
+        )
     if len(layers) == 1:
         return layers[0]
     if not layers:
-        raise InputError(f"{file} holds no {kind}.")
-    raise InputError(f"{file} has {len(layers)} {kind}s: {listing(layers, most=30)}. Choose one with `--layer`.")
+        raise InputError("{file} holds no {kind}.", file=file, kind=kind)
+    raise InputError(
+        "{file} has {count} {kind}s: {layers}. Choose one with `--layer`.",
+        file=file,
+        count=len(layers),
+        kind=kind,
+        layers=listing(layers, most=30),
+    )

@@ -30,7 +30,7 @@ def require_files(locations: FilePaths, kinds: Sequence[Collection[str]], what: 
     """As `find_files`, but each location must give at least one file."""
     places = _each(locations)
     if not places:
-        raise InputError(f"No {what} was given.")
+        raise InputError("No {what} was given.", what=what)
     for place in places:
         if not _files_at(place, kinds):
             raise InputError(_why_none(place, kinds, what))
@@ -47,7 +47,7 @@ def require_file(location: FilePath) -> Path:
     """The one file at this very path."""
     place = _each(location)[0]
     if place.is_dir():
-        raise InputError(f"{place} is a folder. Give one file.")
+        raise InputError("{place} is a folder. Give one file.", place=place)
     if not place.is_file():
         raise InputError(_why_none(place, (), "file"))
     return place
@@ -94,7 +94,9 @@ def _glob(root: Path, pattern: Path) -> list[Path]:
     try:
         return list(root.glob(str(pattern)))
     except ValueError:
-        raise InputError(f"{root / pattern}: ** must stand alone between slashes, as in lidar/**/*.laz.") from None
+        raise InputError(
+            "{root}: ** must stand alone between slashes, as in lidar/**/*.laz.", root=root / pattern
+        ) from None
 
 
 def _is_hidden(path: Path) -> bool:

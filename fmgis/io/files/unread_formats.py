@@ -41,4 +41,4 @@ def refuse_unread_format(path: Path, start: bytes) -> None:
     by_suffix = (each for each in _FORMATS if path.suffix.lower() in each[2].split())
     by_content = (each for each in _FORMATS if start.startswith(each[3]) and (b"\0" in start or start[:2] != b"AC"))
     for name, cure, _, _ in (*by_suffix, *by_content):
-        raise InputError(f"{path.name} is {name}, which fmgis does not read. {cure}")
+        raise InputError("{file} is {name}, which fmgis does not read. {cure}", file=path.name, name=name, cure=cure)

@@ -17,9 +17,13 @@ def parse_xml(content: bytes, file: str, encoding: str | None = None) -> Element
     try:
         root = ElementTree.fromstring(_with_prefixes_declared(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1)))
     except DefusedXmlException:
-        raise InputError(f"{file} defines XML entities, which are never expanded. Remove its DOCTYPE.") from None
+        raise InputError(
+            "{file} defines XML entities, which are never expanded. Remove its DOCTYPE.", file=file
+        ) from None
     except (ParseError, ValueError) as error:
-        raise InputError(f"{file} is damaged or incomplete XML ({error}). Export it again.") from None
+        raise InputError(
+            "{file} is damaged or incomplete XML ({error}). Export it again.", file=file, error=error
+        ) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root

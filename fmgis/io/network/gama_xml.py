@@ -101,7 +101,9 @@ def _number(text: str) -> float:
 def read_gama(path: Path) -> Network:
     networks = _parse(path).children
     if len(networks) != 1:
-        raise InputError(f"{path.name} has {len(networks)} <network> elements. It needs exactly one.")
+        raise InputError(
+            "{file} has {count} <network> elements. It needs exactly one.", file=path.name, count=len(networks)
+        )
     root, parameters = networks[0], _Element("parameters", {}, path.name)
     for element in root.each("parameters"):
         parameters = _Element("parameters", parameters.attributes | element.attributes, element.place)
@@ -277,7 +279,12 @@ def _parse(path: Path) -> _Element:
             stack[-1].text += content
 
     def refuse_entity(entity: str, *_: object) -> None:
-        raise InputError(f"{name}, line {parser.CurrentLineNumber}: the entity {entity!r} is not read. Write it out.")
+        raise InputError(
+            "{name}, line {currentlinenumber}: the entity {entity!r} is not read. Write it out.",
+            name=name,
+            currentlinenumber=parser.CurrentLineNumber,
+            entity=entity,
+        )
 
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
@@ -286,7 +293,9 @@ def _parse(path: Path) -> _Element:
     try:
         parser.Parse(path.read_bytes(), True)
     except (expat.ExpatError, LookupError) as error:
-        raise InputError(f"{name} is not well-formed XML: {error}. Correct that place, or the encoding.") from None
+        raise InputError(
+            "{name} is not well-formed XML: {error}. Correct that place, or the encoding.", name=name, error=error
+        ) from None
     return stack[0].children[0]
 
 

@@ -102,7 +102,12 @@ def find_columns(table: TextTable) -> dict[tuple[str, int], str]:
     for (name, face), ranked in candidates.items():
         rank, column = min(ranked)
         if len(twins := [other for own, other in ranked if own == rank]) > 1:
-            raise InputError(f"{table.name}: {listing(twins)} could each be {name!r}. Rename one of them.")
+            raise InputError(
+                "{table}: {twins} could each be {name!r}. Rename one of them.",
+                table=table.name,
+                twins=listing(twins),
+                name=name,
+            )
         is_repeated = name == "horizontal_angle" and any(other in ("direction", "angle") for other, _ in candidates)
         if not (is_repeated or (face and (name, 0) in candidates)):
             columns[name, face] = column
@@ -139,9 +144,13 @@ def account_for(table: TextTable, read: Collection[str | None], usual: str) -> N
     unread = [name for name in table.cells if name not in read and (table.cells[name] != "").any()]
     if numeric := [name for name in unread if _holds_numbers(table, name) and not _is_remark(name)]:
         raise InputError(
-            f"{table.name}: these columns hold numbers, but are not understood or repeat another: "
-            f"{listing(map(repr, numeric), 20)}. If they matter, give them headings such as {usual}. If not, pass "
-            f"`--ignore-columns|ignore_columns {','.join(numeric)}`, or name them in the setting ignore_columns."
+            "{table}: these columns hold numbers, but are not understood or repeat another: {numeric}. If they "
+            "matter, give them headings such as {usual}. If not, pass `--ignore-columns|ignore_columns {numeric2}`, "
+            "or name them in the setting ignore_columns.",
+            table=table.name,
+            numeric=listing(map(repr, numeric), 20),
+            usual=usual,
+            numeric2=",".join(numeric),
         )
     if unread:
         notify("warning", "{file}: these columns were not used: {names}.", file=table.name, names=listing(unread))

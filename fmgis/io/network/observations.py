@@ -74,7 +74,9 @@ class _ObservationTable:
         names = [self.column(name) for name in ("id", "from", "to", "backsight", "set", "face", "note")]
         self.numeric = replace(table, cells=table.cells.drop(columns=list(filter(None, names))))
         if self.column("stdev") and not self.column("value"):
-            raise InputError(f"{table.name}: say whose stdev it is, as in direction_stdev or distance_stdev.")
+            raise InputError(
+                "{table}: say whose stdev it is, as in direction_stdev or distance_stdev.", table=table.name
+            )
 
     def column(self, name: str) -> str | None:
         return self.columns.get((name, 0))
@@ -83,7 +85,10 @@ class _ObservationTable:
         column = self.column(name)
         if column is None and required:
             raise InputError(
-                f"{self.table.name} has no column {name}. Its columns are {listing(self.table.cells, 20)}."
+                "{table} has no column {name}. Its columns are {cells}.",
+                table=self.table.name,
+                name=name,
+                cells=listing(self.table.cells, 20),
             )
         self.read.add(column)
         return self.table.cells[column] if column else pd.Series("", self.table.cells.index, dtype=str)
@@ -106,13 +111,14 @@ class _ObservationTable:
         readings = pd.concat(parts).sort_index(kind="stable") if parts else pd.DataFrame({"type": []})
         if (readings["type"] == "zenith").all():
             raise InputError(
-                f"{self.table.name} has no observations. It needs the headings from and to, and either type and "
-                "value, or direction, distance and the like."
+                "{table} has no observations. It needs the headings from and to, and either type and value, or "
+                "direction, distance and the like.",
+                table=self.table.name,
             )
         self._doubt_a_plain_distance(readings)
         sights = self._sights(readings).loc[readings.index]
         for line in sights.index[sights["from"] == ""][:1]:
-            raise InputError(f"{self.table.place(line)} names no station. Fill it in.")
+            raise InputError("{place} names no station. Fill it in.", place=self.table.place(line))
         own_faces = readings["face"].to_numpy()
         readings = readings.assign(**{name: sights[name].to_numpy() for name in sights})
         types = readings["type"].mask(readings["type"] == "horizontal_angle", self._horizontal_type(readings))
@@ -183,8 +189,10 @@ class _ObservationTable:
             return
         if words[0].startswith("mes"):
             raise InputError(
-                f"{self.table.name}: beside zenith angles, the column {column} may be level or sloping. Call it "
-                "Yatay Mesafe or Eğik Mesafe."
+                "{table}: beside zenith angles, the column {column} may be level or sloping. Call it Yatay Mesafe or "
+                "Eğik Mesafe.",
+                table=self.table.name,
+                column=column,
             )
         template = "{file}: the column {name} was taken as horizontal. If it slopes, call it slope_distance."
         notify("warning", template, file=self.table.name, name=column)
@@ -193,7 +201,9 @@ class _ObservationTable:
         """The column with its angles in degrees, and which rows were written in degrees."""
         texts = self.table.cells[column]
         if (dates := texts.str.fullmatch(r"(?:\d+ days?, .*|\d{4}-\d\d-\d\d.*)").to_numpy(bool)).any():
-            raise InputError(f"{self.table.place(texts.index[dates.argmax()], column)} holds a date. Type it as text.")
+            raise InputError(
+                "{place} holds a date. Type it as text.", place=self.table.place(texts.index[dates.argmax()], column)
+            )
         values = np.array(
             [parse_dms(text) if is_angle else None for text, is_angle in zip(texts, angular, strict=True)], float
         )
@@ -227,7 +237,12 @@ class _ObservationTable:
     def _require_unit(self, column: str, *units: str) -> None:
         stated = unit_in(column)
         if stated and not {*re.split(r"\s*[/,]\s*", stated)} <= {*units}:
-            raise InputError(f"{self.table.name}: the column {column} is read in {units[0]}. Convert it to that.")
+            raise InputError(
+                "{table}: the column {column} is read in {units}. Convert it to that.",
+                table=self.table.name,
+                column=column,
+                units=units[0],
+            )
 
 
 def _names_faces(texts: pd.Series) -> bool:

@@ -79,8 +79,10 @@ def _is_xml(path: Path) -> bool:
 def _check_plane(network: Network, crs: CRS) -> None:
     if not crs.is_projected or unit_of(crs) != 1 or {axis.direction for axis in crs.axis_info} & {"west"}:
         raise CRSError(
-            f"{network.name}: a network is adjusted in a plane whose eastings and northings are metres, and "
-            f"{describe_crs(crs)} is not one. Give a projected CRS, as in `--crs|network_crs EPSG:5254`."
+            "{network}: a network is adjusted in a plane whose eastings and northings are metres, and {describe_crs} "
+            "is not one. Give a projected CRS, as in `--crs|network_crs EPSG:5254`.",
+            network=network.name,
+            describe_crs=describe_crs(crs),
         )
     try:
         check_coordinates(network.points["easting"], network.points["northing"], crs, network.name)
@@ -91,7 +93,7 @@ def _check_plane(network: Network, crs: CRS) -> None:
 
 def _with_control_stdev(network: Network, stdev_mm: float) -> Network:
     if not 0 < stdev_mm < np.inf:
-        raise InputError(f"The control's standard deviation is {stdev_mm} mm. Give one above 0.")
+        raise InputError("The control's standard deviation is {stdev_mm} mm. Give one above 0.", stdev_mm=stdev_mm)
     own = network.control_covariance
     own = sparse.csr_array((2 * len(network.points),) * 2) if own is None else own
     lacking = np.repeat(network.with_role("fixed"), 2) & (own.diagonal() == 0)

@@ -98,8 +98,9 @@ def changed_limits(limits: TraverseLimits, changes: str | Mapping[str, float]) -
         numbers = {name: float(value) for name, value in pairs}
     except ValueError:
         raise InputError(
-            f"The traverse limits {changes!r} are not understood. Give names and numbers with a decimal point, as in "
-            "`--traverse-limits|traverse_limits angular_cc=100,along_m=0.03`."
+            "The traverse limits {changes!r} are not understood. Give names and numbers with a decimal point, as in "
+            "`--traverse-limits|traverse_limits angular_cc=100,along_m=0.03`.",
+            changes=changes,
         ) from None
     return replace(limits, **{word_in(name, names, "Traverse limits"): value for name, value in numbers.items()})
 
@@ -108,7 +109,12 @@ def word_in(text: str, words: Mapping[str, Any], place: str) -> Any:
     """What a word stands for, whatever its case, accents and spacing."""
     key = "_".join(heading_words(text)) or fold(text)
     if key not in words:
-        raise InputError(f"{place}: {text!r} is not understood. {did_you_mean(text, filter(None, words))}")
+        raise InputError(
+            "{place}: {text!r} is not understood. {hint}",
+            place=place,
+            text=text,
+            hint=did_you_mean(text, filter(None, words)),
+        )
     return words[key]
 
 
@@ -121,20 +127,27 @@ def _warn_if_another(own: CRS, given: CRS) -> None:
 def _settings_in(table: TextTable) -> dict[str, Any]:
     names, values = table.find("setting", "name", "ayar", "parametre"), table.find("value", "deger", "degeri")
     if not (names and values):
-        raise InputError(f"{table.name} needs the headings setting and value.")
+        raise InputError("{table} needs the headings setting and value.", table=table.name)
     settings: dict[str, Any] = {}
     for line, written, text in table.cells.loc[table.cells[values] != "", [names, values]].itertuples():
         name = _setting_called(written, table.place(line))
         if name in _ANGLE_STDEVS and unit_in(written):
             settings[f"{name}_per_degree"] = _PER_DEGREE[unit_in(written)]
         if name in settings:
-            raise InputError(f"{table.place(line)}: {name} is given twice. Keep one.")
+            raise InputError("{place}: {name} is given twice. Keep one.", place=table.place(line), name=name)
         if name in _NUMBERS:
             numbers = table.cells[table.cells[values].str.fullmatch(r"[-+\d.,]+") | (table.cells.index == line)]
             settings[name] = float(replace(table, cells=numbers).numbers(values)[numbers.index.get_loc(line)])
             least, most = _NUMBERS[name]
             if not least <= settings[name] <= most:
-                raise InputError(f"{table.place(line)}: {name} is {text}. Give a value from {least:g} to {most:g}.")
+                raise InputError(
+                    "{place}: {name} is {text}. Give a value from {least:g} to {most:g}.",
+                    place=table.place(line),
+                    name=name,
+                    text=text,
+                    least=least,
+                    most=most,
+                )
         else:
             settings[name] = word_in(text, _WORDS[name], table.place(line)) if name in _WORDS else text
     return settings
@@ -145,9 +158,16 @@ def _setting_called(written: str, place: str) -> str:
     found, unit = meaning(written, _NAMES, _NAMES), unit_in(written)
     if found is None:
         known = [*_NAMES, *(spellings[1] for name, spellings in _NAMES.items() if "stdev" not in name)]
-        raise InputError(f"{place}: {written!r} is not understood. {did_you_mean(written, known)}")
+        raise InputError(
+            "{place}: {written!r} is not understood. {hint}",
+            place=place,
+            written=written,
+            hint=did_you_mean(written, known),
+        )
     name = "distance_stdev_ppm" if (found[0], unit) == ("distance_stdev_mm", "ppm") else found[0]
     units = list(_PER_DEGREE) if name in _ANGLE_STDEVS else [name.rpartition("_")[2]]
     if unit and (name in _ANGLE_STDEVS or units[0] in ("m", "mm", "ppm", "cc")) and unit not in units:
-        raise InputError(f"{place}: {written} is read in {units[0]}. Convert it to that.")
+        raise InputError(
+            "{place}: {written} is read in {units}. Convert it to that.", place=place, written=written, units=units[0]
+        )
     return name

@@ -42,8 +42,10 @@ def open_tables(place: Path, options: ReadOptions) -> dict[str, TextTable]:
     for table in "observations", "points":
         if table not in files:
             raise InputError(
-                f"{place.name}: the network's {table} were not found. Give a workbook with the sheets points and "
-                "observations, or a folder with points.csv and observations.csv, or a gama-local XML file."
+                "{place}: the network's {table} were not found. Give a workbook with the sheets points and "
+                "observations, or a folder with points.csv and observations.csv, or a gama-local XML file.",
+                place=place.name,
+                table=table,
             )
     if len(set(files.values())) > 1:
         return {table: open_table(file, options) for table, file in files.items()}
@@ -71,6 +73,11 @@ def _by_table(names: Iterable[str], where: str, *, is_file: bool = False) -> dic
     for name in names:
         if table := _split(Path(name).stem if is_file else name)[1]:
             if table in found:
-                raise InputError(f"{where}: {listing([found[table], name])} could each be the {table}. Rename one.")
+                raise InputError(
+                    "{where}: {value} could each be the {table}. Rename one.",
+                    where=where,
+                    value=listing([found[table], name]),
+                    table=table,
+                )
             found[table] = name
     return found

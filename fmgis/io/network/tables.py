@@ -69,10 +69,14 @@ def _read_points(table: TextTable, crs: CRS | None, columns: ColumnNames | None)
     """With the standard deviations of their eastings and northings in mm, 0 where there is none."""
     found = find_coordinates(table, crs, columns)
     if found.id is None:
-        raise InputError(f"{table.name} has no column of point names. Give it the heading id.")
+        raise InputError("{table} has no column of point names. Give it the heading id.", table=table.name)
     ids, places = table.cells[found.id], plane_coordinates(table, found, required=False)
     for line in ids.index[(ids == "") | ids.duplicated()][:1]:
-        raise InputError(f"{table.place(line)}: the name {ids[line]!r} is empty or taken. Give each point its own.")
+        raise InputError(
+            "{place}: the name {ids!r} is empty or taken. Give each point its own.",
+            place=table.place(line),
+            ids=ids[line],
+        )
     column = table.find("role", "type", "status", "rol", "tur", "tip", "durum")
     if column and (table.cells[column] != "").any():
         roles = [word_in(text, _ROLES, table.place(line, column)) for line, text in table.cells[column].items()]
@@ -86,7 +90,9 @@ def _read_points(table: TextTable, crs: CRS | None, columns: ColumnNames | None)
             read.add(column)
             stdevs[:, axis] = np.nan_to_num(table.numbers(column, required=False))
     for line in ids.index[(stdevs < 0).any(axis=1) | (stdevs.any(axis=1) & ~stdevs.all(axis=1))][:1]:
-        raise InputError(f"{table.place(line)}: give both coordinates a standard deviation above 0, or neither.")
+        raise InputError(
+            "{place}: give both coordinates a standard deviation above 0, or neither.", place=table.place(line)
+        )
     if table.has_headings:
         read |= {name for name in table.cells if _BESIDE_COORDINATES & {*heading_words(name)}}
         account_for(table, read | {table.find("height_stdev_mm")}, "height or stdev_mm")
@@ -94,7 +100,9 @@ def _read_points(table: TextTable, crs: CRS | None, columns: ColumnNames | None)
     points = {"id": ids.to_numpy(), "easting": places[:, 0], "northing": places[:, 1], "height_m": heights}
     is_benchmark = np.array(roles) == "benchmark"
     for line in ids.index[is_benchmark & np.isnan(heights)][:1]:
-        raise InputError(f"{table.place(line)}: the benchmark {ids[line]} has no height. Fill it in.")
+        raise InputError(
+            "{place}: the benchmark {ids} has no height. Fill it in.", place=table.place(line), ids=ids[line]
+        )
     points |= {"role": np.where(is_benchmark, "new", roles), "benchmark": is_benchmark}
     return pd.DataFrame(points | dict(zip(_STDEVS, stdevs.T, strict=True)))
 
@@ -118,9 +126,13 @@ def _require_one_spelling(listed: pd.Series, unlisted: pd.Series, observations: 
         if (twin := known.setdefault(_plain_name(name), name)) != name:
             first, second = (observations["place"][(observations[list(ENDS)] == n).any(axis=1)] for n in (twin, name))
             raise InputError(
-                f"{second.iloc[0]}: {name!r} would be a new point, but looks like {twin!r} "
-                f"({next(iter(first), file)}). Spell them alike. If they are two points, rename one, or list every "
-                f"point in {file}."
+                "{iloc}: {name!r} would be a new point, but looks like {twin!r} ({next}). Spell them alike. If they "
+                "are two points, rename one, or list every point in {file}.",
+                iloc=second.iloc[0],
+                name=name,
+                twin=twin,
+                next=next(iter(first), file),
+                file=file,
             )
 
 
@@ -144,13 +156,17 @@ def _with_covariances(
         with np.errstate(divide="ignore", invalid="ignore"):
             values = values / (stdevs[first] * stdevs[second])
         for line in table.cells.index[~own & ~(np.abs(values) < 1)][:1]:
-            raise InputError(f"{table.place(line)}: the covariance must be less than the product of the two stdevs.")
+            raise InputError(
+                "{place}: the covariance must be less than the product of the two stdevs.", place=table.place(line)
+            )
         across = sparse.csr_array((values[~own], (first[~own], second[~own])), shape=across.shape)
         across = across + across.T
     for row in np.flatnonzero(np.isnan(stdevs))[:1]:
         raise InputError(
-            f"{observations['place'][row]}: the {observations['type'][row].replace('_', ' ')} has no standard "
-            "deviation. Fill in the column stdev, or give settings such as direction_stdev and distance_stdev_mm."
+            "{place}: the {replace} has no standard deviation. Fill in the column stdev, or give settings such as "
+            "direction_stdev and distance_stdev_mm.",
+            place=observations["place"][row],
+            replace=observations["type"][row].replace("_", " "),
         )
     scale, correlations = sparse.diags_array(stdevs[count:] / 1000), across[:count, :count]
     return (
@@ -168,8 +184,11 @@ def _read_covariances(table: TextTable, names: list[str], count: int) -> tuple[n
     for column in map(table.column, ("first", "second")):
         for line, name in table.cells[column][~table.cells[column].isin(known.index)].items():
             raise InputError(
-                f"{table.place(line, column)}: {name!r} is neither the id of exactly one observation, nor a point's "
-                f"name followed by easting or northing. {did_you_mean(name, known.index)}"
+                "{place}: {name!r} is neither the id of exactly one observation, nor a point's name followed by "
+                "easting or northing. {hint}",
+                place=table.place(line, column),
+                name=name,
+                hint=did_you_mean(name, known.index),
             )
         ends.append(known[table.cells[column]].to_numpy())
     (first, second), values = np.sort(ends, axis=0), table.numbers(table.column("covariance"))
@@ -188,9 +207,16 @@ def _read_covariances(table: TextTable, names: list[str], count: int) -> tuple[n
 def _read_parcels(table: TextTable, points: pd.DataFrame) -> dict[str, tuple[str, ...]]:
     parcel, corner = table.find("parcel_id", "parcel", "parsel", "parsel_no"), table.find("point", "nokta", "nokta_no")
     if not (parcel and corner):
-        raise InputError(f"{table.name} needs the headings parcel and point, and a row for each corner in turn.")
+        raise InputError(
+            "{table} needs the headings parcel and point, and a row for each corner in turn.", table=table.name
+        )
     corners, names = table.cells[corner], table.cells[parcel]
     for line, name in corners[~corners.isin(points["id"])].items():
-        raise InputError(f"{table.place(line)}: there is no point {name!r}. {did_you_mean(name, points['id'])}")
+        raise InputError(
+            "{place}: there is no point {name!r}. {hint}",
+            place=table.place(line),
+            name=name,
+            hint=did_you_mean(name, points["id"]),
+        )
     rings = corners.groupby(names.mask(names == "").ffill().fillna(""), sort=False)
     return {str(name): tuple(ring[:-1] if ring.iloc[0] == ring.iloc[-1] else ring) for name, ring in rings}

@@ -50,8 +50,13 @@ class AsciiGrid:
         if cell != promised:
             fault = "is cut short" if cell < promised else "does not fit its header"
             raise InputError(
-                f"{path.name} {fault}: it holds {cell:,} values, and its header gives {self.columns:,} columns and "
-                f"{self.rows:,} rows. Copy or export it again."
+                "{file} {fault}: it holds {cell:,} values, and its header gives {columns:,} columns and {rows:,} "
+                "rows. Copy or export it again.",
+                file=path.name,
+                fault=fault,
+                cell=cell,
+                columns=self.columns,
+                rows=self.rows,
             )
 
     def places(self, cells: np.ndarray) -> np.ndarray:
@@ -72,8 +77,12 @@ class AsciiGrid:
         if math.isnan(height := _number(word)) and word.lower() not in (self.blank.lower(), b"*", b"nan", b"null"):
             row, column = divmod(cell, self.columns)
             raise InputError(
-                f"{name}, row {row + 1}, column {column + 1}: {word[:40].decode('latin-1')!r} is not a number. "
-                "Correct it, or put the no-data value in its place."
+                "{name}, row {row}, column {column}: {decode!r} is not a number. Correct it, or put the no-data value "
+                "in its place.",
+                name=name,
+                row=row + 1,
+                column=column + 1,
+                decode=word[:40].decode("latin-1"),
             )
         return height
 
@@ -93,8 +102,11 @@ def open_ascii_grid(path: Path) -> tuple[PointHeader, AsciiGrid]:
     grid = _surfer_grid(path.name, surfer) if surfer else _keyed_grid(path.name, *_entries(start))
     if 2 * grid.columns * grid.rows > path.stat().st_size:
         raise InputError(
-            f"{path.name} is cut short: it is too small for the {grid.columns:,} columns and {grid.rows:,} rows that "
-            "its header gives. Copy it again."
+            "{file} is cut short: it is too small for the {columns:,} columns and {rows:,} rows that its header "
+            "gives. Copy it again.",
+            file=path.name,
+            columns=grid.columns,
+            rows=grid.rows,
         )
     prj = side_file(path, ".prj")
     crs = crs_of_prj(prj) if prj else None
@@ -113,7 +125,11 @@ def _keyed_grid(name: str, entries: dict[str, bytes], start: int) -> AsciiGrid:
     def value(*keys: str) -> float:
         key = next((key for key in keys if key in entries), keys[0])
         if not abs(number := _number(entries.get(key, b""))) < 1e12:
-            raise InputError(f"{name}: its header gives no number for {key}. Correct it, or export the grid again.")
+            raise InputError(
+                "{name}: its header gives no number for {key}. Correct it, or export the grid again.",
+                name=name,
+                key=key,
+            )
         return number
 
     columns, rows = _shape(name, value("ncols", "cols"), value("nrows", "rows"))
@@ -141,13 +157,23 @@ def _surfer_grid(name: str, header: re.Match[bytes]) -> AsciiGrid:
 
 def _shape(name: str, columns: float, rows: float) -> tuple[int, int]:
     if not all(1 <= count < 2**31 and count % 1 == 0 for count in (columns, rows)):
-        raise InputError(f"{name}: its header gives {columns:g} columns and {rows:g} rows. Export the grid again.")
+        raise InputError(
+            "{name}: its header gives {columns:g} columns and {rows:g} rows. Export the grid again.",
+            name=name,
+            columns=columns,
+            rows=rows,
+        )
     return int(columns), int(rows)
 
 
 def _step(name: str, width: float, height: float) -> tuple[float, float]:
     if not (0 < width < 1e12 and 0 < height < 1e12):
-        raise InputError(f"{name}: its header gives cells of {width:g} by {height:g}. Export the grid again.")
+        raise InputError(
+            "{name}: its header gives cells of {width:g} by {height:g}. Export the grid again.",
+            name=name,
+            width=width,
+            height=height,
+        )
     return width, -height
 
 

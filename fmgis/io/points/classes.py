@@ -52,7 +52,10 @@ def parse_classes(classes: str | int | Sequence[int]) -> Classes:
         return "ground" if fold(classes) == "ground" else "all"
     words = str(classes).replace(",", " ").split() if isinstance(classes, str | int) else [str(c) for c in classes]
     if not words or not all(word.isdecimal() and int(word) < 256 for word in words):
-        raise InputError(f"{classes!r} names no LAS classes. Give `--classes` as ground, all, or numbers such as 2,9.")
+        raise InputError(
+            "{classes!r} names no LAS classes. Give `--classes` as ground, all, or numbers such as 2,9.",
+            classes=classes,
+        )
     return tuple(sorted({int(word) for word in words}))
 
 

@@ -53,10 +53,12 @@ def write_classified(points: PointCloud | FilePath, folder: FilePath) -> pd.Data
     if not isinstance(cloud, PointCloud):
         raise InputError("write_classified takes a path, or what read_points gave. For an array, use classify_ground.")
     if folder.is_file() or folder.suffix.lower() in (".las", ".laz"):
-        raise InputError(f"{folder} names a file, but each input gets a copy of its own. Give a folder.")
+        raise InputError("{folder} names a file, but each input gets a copy of its own. Give a folder.", folder=folder)
     inputs = [file.state.path for file in _by_name(cloud).values()]
     if folder.exists() and any(folder.samefile(path.parent) for path in inputs):
-        raise InputError(f"{folder} holds the input, which would be lost or read twice. Write to another folder.")
+        raise InputError(
+            "{folder} holds the input, which would be lost or read twice. Write to another folder.", folder=folder
+        )
     with temporary_folder(folder) as scratch:
         counts = _write_all(ClassifiedFiles.of(cloud, ArrayStore(scratch / "work")), scratch / "out")
         publish_together({scratch / "out": folder}, inputs)
@@ -66,7 +68,7 @@ def write_classified(points: PointCloud | FilePath, folder: FilePath) -> pd.Data
 def save_classified(value: ClassifiedFiles, path: Path) -> None:
     """Write the copies into a folder."""
     if path.suffix.lower() in (".las", ".laz"):
-        raise InputError(f"{path.name} names a file, but each input gets a copy of its own. Give a folder.")
+        raise InputError("{file} names a file, but each input gets a copy of its own. Give a folder.", file=path.name)
     _write_all(value, path)
 
 
@@ -75,11 +77,15 @@ def _by_name(cloud: PointCloud) -> dict[str, PointFile]:
     taken: dict[str, Path] = {}
     for file in cloud.sources:
         if not isinstance(file, PointFile) or file.content is not None:
-            raise InputError(f"{file.name} is no LAS or LAZ file. Convert it, or take its ground with filter_ground.")
+            raise InputError(
+                "{file} is no LAS or LAZ file. Convert it, or take its ground with filter_ground.", file=file.name
+            )
         path = file.state.path
         name = f"{path.stem.removesuffix('.copc')}.laz"
         if (other := taken.setdefault(name.casefold(), path)) is not path:
-            raise InputError(f"{other} and {path} would both be written as {name}. Rename one.")
+            raise InputError(
+                "{other} and {path} would both be written as {name}. Rename one.", other=other, path=path, name=name
+            )
         files[name] = file
     return files
 
@@ -112,7 +118,9 @@ def _write(file: PointFile, source: FilteredSource, path: Path) -> dict[str, int
 
 def _header_of_copy(original: laspy.LasHeader, name: str) -> laspy.LasHeader:
     if original.global_encoding.waveform_data_packets_internal and original.point_format.has_waveform_packet:
-        raise InputError(f"{name} holds waveforms, which a copy would lose. Export it with them in a .wdp file.")
+        raise InputError(
+            "{name} holds waveforms, which a copy would lose. Export it with them in a .wdp file.", name=name
+        )
     header = deepcopy(original)
     if header.version.minor == 0:
         header.version = laspy.header.Version(1, 1)  # the same points; laspy does not write 1.0

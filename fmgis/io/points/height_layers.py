@@ -132,10 +132,16 @@ def open_height_layers(path: Path, options: ReadOptions) -> tuple[PointHeader, H
     layers, samples = zip(*(_with_heights(features, name, options) for name, features in opened), strict=True)
     first = layers[0].features
     if len({layer.features.crs for layer in layers}) > 1 and options.crs is None:
-        raise InputError(f"{path.name}: the layers {options.layer} differ in CRS. Export them in one.")
+        raise InputError(
+            "{file}: the layers {layer} differ in CRS. Export them in one.", file=path.name, layer=options.layer
+        )
     units = {layer.unit for layer in layers}
     if len(units - {None, 1.0}) and len(units) > 1:
-        raise InputError(f"{path.name}: the layers {options.layer} differ in their unit of height. Export them in one.")
+        raise InputError(
+            "{file}: the layers {layer} differ in their unit of height. Export them in one.",
+            file=path.name,
+            layer=options.layer,
+        )
     heights = HeightSystem(metres=max(units, key=bool)).or_else(heights_of(first.crs))
     return PointHeader(first.format, np.vstack(samples), first.crs, heights), HeightLayers(layers)
 
@@ -170,13 +176,19 @@ def _with_heights(features: Features, layer: str | None, options: ReadOptions) -
         return taking(column, by_z=True)
     if (shapely.get_dimensions(shapes) != 2).sum() == shapely.is_missing(shapes).sum():
         raise InputError(
-            f"{name} holds polygons without heights. Give points or contour lines. If these outlines are contours, "
-            "name the column of their heights with `--height-column`."
+            "{name} holds polygons without heights. Give points or contour lines. If these outlines are contours, "
+            "name the column of their heights with `--height-column`.",
+            name=name,
         )
     if column is None:
         found = f"{listing(columns)} could each hold them" if columns else "no column is named as heights are"
         offer = f" Its columns: {listing(features.schema.names, most=20)}." if features.schema and not columns else ""
-        raise InputError(f"{name} has no heights as Z, and {found}. Name the column with `--height-column`.{offer}")
+        raise InputError(
+            "{name} has no heights as Z, and {found}. Name the column with `--height-column`.{offer}",
+            name=name,
+            found=found,
+            offer=offer,
+        )
     notify("assumption", "{file}: the column {column} was taken for the heights.", file=name, column=column)
     return taking(column, by_z=False)
 
@@ -212,7 +224,12 @@ def _named_column(features: Features, wanted: str, has_z: bool) -> str | None:
     if matches := [name for name in names if name == wanted] or [name for name in names if fold(name) == fold(wanted)]:
         return matches[0]
     if not has_z:
-        raise InputError(f"{features.name} has no column {wanted!r}. {did_you_mean(wanted, names)}")
+        raise InputError(
+            "{features} has no column {wanted!r}. {hint}",
+            features=features.name,
+            wanted=wanted,
+            hint=did_you_mean(wanted, names),
+        )
     if fold(wanted) != "z":
         notify("warning", "{file} has no column {column}, so its Z was taken.", file=features.name, column=wanted)
     return None

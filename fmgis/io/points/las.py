@@ -79,7 +79,9 @@ def _reading(path: Path, fields: laspy.DecompressionSelection) -> Iterator[tuple
         except BaseException as error:
             if not _is_damage(error):
                 raise
-            raise InputError(f"{path.name} is damaged or incomplete ({error}). Copy it again.") from error
+            raise InputError(
+                "{file} is damaged or incomplete ({error}). Copy it again.", file=path.name, error=error
+            ) from error
 
 
 def _recount(file: BinaryIO, header: laspy.LasHeader, name: str, quick: bool = False) -> int:
@@ -178,7 +180,7 @@ def write_ground_points(cloud: PointCloud, path: FilePath) -> None:
 def _write(cloud: PointCloud, path: Path) -> None:
     batches = (chunk.xyz for source in cloud.sources for chunk in source.chunks() if len(chunk.xyz))
     if (xyz := next(batches, None)) is None:
-        raise InputError(f"{path.name}: there are no ground points to write. Check the point files.")
+        raise InputError("{file}: there are no ground points to write. Check the point files.", file=path.name)
     header = laspy.LasHeader(version="1.4", point_format=6)
     header.offsets, header.scales = np.array([*xyz[0, :2].round(-3), 0]), np.full(3, _STEP_M)
     header.generating_software, header.creation_date = "fmgis", date(2000, 1, 1)  # the same points, the same file
@@ -186,7 +188,9 @@ def _write(cloud: PointCloud, path: Path) -> None:
     with laspy.open(path, "w", header=header) as file:
         while xyz is not None:
             if np.abs(xyz - header.offsets).max() >= 2**31 * _STEP_M:
-                raise InputError(f"{path.name}: the points lie over 2,000 km apart, too far for one file. Split them.")
+                raise InputError(
+                    "{file}: the points lie over 2,000 km apart, too far for one file. Split them.", file=path.name
+                )
             points = laspy.ScaleAwarePointRecord.zeros(len(xyz), header=header)
             points.x, points.y, points.z = xyz.T
             points.classification[:], points.return_number[:], points.number_of_returns[:] = GROUND, 1, 1

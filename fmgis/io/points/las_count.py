@@ -36,7 +36,10 @@ def count_points(file: BinaryIO, header: laspy.LasHeader, name: str, *, quick: b
 
 def _cut_short(name: str, held: int, promised: int) -> InputError:
     return InputError(
-        f"{name} is cut short: it holds {held:,} of the {promised:,} points that its header counts. Copy it again."
+        "{name} is cut short: it holds {held:,} of the {promised:,} points that its header counts. Copy it again.",
+        name=name,
+        held=held,
+        promised=promised,
     )
 
 
@@ -92,8 +95,9 @@ def _chunks(
         table = int.from_bytes(file.read(8), "little", signed=True)
     if not start <= table <= size - 8:
         raise InputError(
-            f"{name} is cut short or incomplete: the table of its chunks is missing, so the count in its header "
-            "cannot be checked. Copy or export it again."
+            "{name} is cut short or incomplete: the table of its chunks is missing, so the count in its header cannot "
+            "be checked. Copy or export it again.",
+            name=name,
         )
     file.seek(table + 4)
     if struct.unpack("<I", file.read(4))[0] > 1 + (table - start) // header.point_format.size:
@@ -138,8 +142,9 @@ def _last_count(
     if len(fitting) == 1 or by_return in fitting or (fitting and stated > fitting[-1]):
         return by_return if by_return in fitting else fitting[-1]
     raise InputError(
-        f"{name} is incomplete: its header counts {header.point_count:,} points, which is not what it holds. "
-        "Export it again."
+        "{name} is incomplete: its header counts {point_count:,} points, which is not what it holds. Export it again.",
+        name=name,
+        point_count=header.point_count,
     )
 
 

@@ -82,7 +82,10 @@ def read_points(
 @once_for_all_files()
 def open_points(path: FilePaths, options: ReadOptions) -> PointCloud:
     if options.height_unit not in (None, *METRES_PER_UNIT):
-        raise InputError(f"{options.height_unit!r} is not a unit of height. Give `--height-unit` as m, ft or us-ft.")
+        raise InputError(
+            "{height_unit!r} is not a unit of height. Give `--height-unit` as m, ft or us-ft.",
+            height_unit=options.height_unit,
+        )
     given = None if options.crs is None else parse_crs(options.crs)
     states = [FileState.of(file) for file in require_files(path, SUFFIXES, "point file")]
     opened = [_open(state.path, given, options) for state in states]

@@ -104,8 +104,11 @@ class PointList:
             yield _by_class(values, classes, metres, scan) if self.columns.classes else PointChunk(values)
         if held < (stated := _stated_count(path)):
             raise InputError(
-                f"{path.name} is cut short: it holds {held:,} of the {stated:,} points that its first line counts. "
-                "Copy it again, or correct that line."
+                "{file} is cut short: it holds {held:,} of the {stated:,} points that its first line counts. Copy it "
+                "again, or correct that line.",
+                file=path.name,
+                held=held,
+                stated=stated,
             )
 
     def blocks(self, path: Path) -> Iterator[np.ndarray]:
@@ -182,8 +185,10 @@ def open_point_list(path: Path, crs: CRS, options: ReadOptions) -> tuple[PointLi
                file=path.name, column=wanted, taken=found.height)  # fmt: skip
     if found.height is None:
         raise InputError(
-            f"{path.name}: no single column of heights was found among {listing(table.cells, most=10)}. "
-            "Name it, by heading or number, as in `--columns height=4`."
+            "{file}: no single column of heights was found among {cells}. Name it, by heading or number, as in "
+            "`--columns height=4`.",
+            file=path.name,
+            cells=listing(table.cells, most=10),
         )
     report_height_column(table, found)
     _report_unused(table, found)
@@ -266,7 +271,9 @@ def _require_last_line_whole(path: Path) -> None:
         return
     decimals = [len(re.findall(r"\d[.,]\d", line)) for line in before]
     if len(re.findall(r"\d[.,]\d", last)) < min(decimals) and len(last) < min(map(len, before)) - 4:
-        raise InputError(f"{path.name} is cut short: it ends within a line, at {last.strip()!r}. Copy it again.")
+        raise InputError(
+            "{file} is cut short: it ends within a line, at {last!r}. Copy it again.", file=path.name, last=last.strip()
+        )
 
 
 def _blocks(path: Path, encoding: str) -> Iterator[tuple[bytes, bool]]:
@@ -282,7 +289,11 @@ def _blocks(path: Path, encoding: str) -> Iterator[tuple[bytes, bool]]:
             at_end = file.tell() >= size
             end = len(block) if at_end else block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
             if not end and not at_end:
-                raise InputError(f"{path.name} has a line of more than {BLOCK_BYTES:,} characters. Is it a point list?")
+                raise InputError(
+                    "{file} has a line of more than {block_bytes:,} characters. Is it a point list?",
+                    file=path.name,
+                    block_bytes=BLOCK_BYTES,
+                )
             end = end if at_end else _before_open_cell(block, end)
             rest = block[end:]
             yield block.rstrip(b"\r\n\x1a") if at_end else block[:end], at_end

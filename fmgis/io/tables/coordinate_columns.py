@@ -53,9 +53,11 @@ def find_coordinates(table: TextTable, crs: CRS | None, columns: ColumnNames | N
     """
     named = {role: table.column(column) for role, column in _parse(columns).items()}
     if len(set(named.values())) < len(named) or ("easting" in named) != ("northing" in named):
-        raise InputError(f"`--columns {columns}`: name both the easting and the northing, and each column only once.")
+        raise InputError(
+            "`--columns {columns}`: name both the easting and the northing, and each column only once.", columns=columns
+        )
     if table.cells.empty:
-        raise InputError(f"{table.name} has no rows.")
+        raise InputError("{table} has no rows.", table=table.name)
     free = [name for name in table.cells if name not in named.values()]
     if "easting" in named:
         easting, northing = named["easting"], named["northing"]
@@ -85,8 +87,9 @@ def plane_coordinates(table: TextTable, columns: CoordinateColumns, *, required:
         far = (np.abs(xy - centre) > np.maximum(np.abs(centre) / 2, 5_000)).any(axis=1)
         if (moved := far & (widths != np.bincount(widths).argmax())).any():
             raise InputError(
-                f"{table.place(table.cells.index[moved.argmax()])} has another number of cells than the rest, and its "
-                "coordinates are far from theirs. Fill in what is missing, and put a name with spaces in quotes."
+                "{place} has another number of cells than the rest, and its coordinates are far from theirs. Fill in "
+                "what is missing, and put a name with spaces in quotes.",
+                place=table.place(table.cells.index[moved.argmax()]),
             )
     return xy
 
@@ -133,7 +136,9 @@ def _parse(columns: ColumnNames | None) -> dict[str, str | int]:
     roles = {fold(role): column for role, column in (columns or {}).items() if role not in ("", "-")}
     for role in roles.keys() - set(_ROLES):
         raise InputError(
-            f"`--columns`: {role!r} is not a role that a column can have. Choose from: {', '.join(_ROLES)}."
+            "`--columns`: {role!r} is not a role that a column can have. Choose from: {roles}.",
+            role=role,
+            roles=", ".join(_ROLES),
         )
     return roles
 

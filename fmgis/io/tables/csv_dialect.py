@@ -25,7 +25,11 @@ def parse_separator(text: str) -> str:
     """One character, or its name."""
     separator = {name: mark for mark, name in _NAMES.items()}.get(text.lower(), text.replace("\\t", "\t"))
     if len(separator) != 1 or separator in '"\r\n' or not separator.isascii():
-        raise InputError(f"{text!r} is not a separator. Give one character, or one of {', '.join(_NAMES.values())}.")
+        raise InputError(
+            "{text!r} is not a separator. Give one character, or one of {values}.",
+            text=text,
+            values=", ".join(_NAMES.values()),
+        )
     return separator
 
 
@@ -67,7 +71,9 @@ def split_rows(lines: Sequence[str], separator: str, file: str, first_line: int 
     except csv.Error:
         rows.append((number, []))
     if rows[-1][1] != ["end"]:
-        raise InputError(f"{file}, line {rows[-1][0]}: a quotation mark is never closed. Close or remove it.")
+        raise InputError(
+            "{file}, line {rows}: a quotation mark is never closed. Close or remove it.", file=file, rows=rows[-1][0]
+        )
     return rows[:-1]
 
 

@@ -76,7 +76,12 @@ class TextTable:
             for each in keys:
                 found = [name for name, key in zip(names, each, strict=True) if key == wanted]
                 if len(found) > 1:
-                    raise InputError(f"{self.name}: {listing(found)} could each be {heading!r}. Rename one of them.")
+                    raise InputError(
+                        "{name}: {found} could each be {heading!r}. Rename one of them.",
+                        name=self.name,
+                        found=listing(found),
+                        heading=heading,
+                    )
                 if found:
                     return found[0]
         return None
@@ -88,7 +93,9 @@ class TextTable:
             return found
         if text.isdecimal() and 1 <= int(text[:9]) <= len(names):
             return names[int(text[:9]) - 1]
-        raise InputError(f"{self.name} has no column {text!r}. {did_you_mean(text, names)}")
+        raise InputError(
+            "{name} has no column {text!r}. {hint}", name=self.name, text=text, hint=did_you_mean(text, names)
+        )
 
     def place(self, line: int, column: str | None = None) -> str:
         """For an error message: "a.csv, line 7, column Y"."""
@@ -106,7 +113,9 @@ class TextTable:
             values = np.where(np.isnan(values), self.stored[column].reindex(self.cells.index), values)
         if required and np.isnan(values).any():
             line = self.cells.index[np.isnan(values).argmax()]
-            raise InputError(f"{self.place(line, column)}: the number is missing. Fill it in, or remove the row.")
+            raise InputError(
+                "{place}: the number is missing. Fill it in, or remove the row.", place=self.place(line, column)
+            )
         return values
 
     def holds_numbers(self, column: str) -> bool:
@@ -181,7 +190,7 @@ def text_layout(name: str, text: str, separator: str | None) -> tuple[TableLayou
     """The layout and the separator, from the start of a text."""
     lines = split_lines(text[:1_000_000])[:HEAD_LINES]
     if len(re.findall(r"[\0-\x08\x0e-\x19]", "".join(lines))) > max(2, len(lines)):
-        raise InputError(f"{name} is not a text table, nor in another format that fmgis reads here.")
+        raise InputError("{name} is not a text table, nor in another format that fmgis reads here.", name=name)
     separator = parse_separator(separator) if separator else detect_separator(lines)
     while len(lines) == HEAD_LINES and sum(line.count('"') for line in lines) % 2:
         lines = lines[: max(at for at, line in enumerate(lines) if line.count('"') % 2)]  # cut inside a quoted cell
@@ -211,9 +220,14 @@ def table_of_rows(
     body = {line: cells for line, cells in rows if line >= layout.first_line}
     width = max(len(layout.headings), layout.width, *map(len, body.values()))
     if not layout.width:
-        raise InputError(f"{name} is empty.")
+        raise InputError("{name} is empty.", name=name)
     if width > MOST_COLUMNS:
-        raise InputError(f"{name} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. Is it a table?")
+        raise InputError(
+            "{name} has {width:,} columns, and the limit is {most_columns:,}. Is it a table?",
+            name=name,
+            width=width,
+            most_columns=MOST_COLUMNS,
+        )
     columns = [[cells[place] if place < len(cells) else "" for cells in body.values()] for place in range(width)]
     names = _names(layout, width)
     cells = pd.DataFrame(dict(zip(names, columns, strict=True)), index=pd.Index(list(body), dtype=int), dtype=TEXT)
@@ -287,8 +301,11 @@ def _within_headings(name: str, cells: pd.DataFrame, layout: TableLayout, separa
     if separator == "," and expected and used > expected:
         line = cells.index[(cells.iloc[:, expected:] != "").any(axis=1)][0]
         raise InputError(
-            f"{name}, line {line} has more cells than the {expected} headings. If its numbers have decimal commas, "
-            "part the cells with semicolons."
+            "{name}, line {line} has more cells than the {expected} headings. If its numbers have decimal commas, "
+            "part the cells with semicolons.",
+            name=name,
+            line=line,
+            expected=expected,
         )
     return cells.iloc[:, :used] if used < cells.shape[1] else cells
 

@@ -32,7 +32,9 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
 
     with open_archive(path) as archive:
         if not any(name.lower().startswith("xl/workbook.xml") for name in archive.namelist()):
-            raise InputError(f"{path.name} is an archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx.")
+            raise InputError(
+                "{file} is an archive, but not an .xlsx workbook. Unpack it, or save it as .xlsx.", file=path.name
+            )
     with path.open("rb") as file:  # openpyxl would judge a path by its suffix
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -43,7 +45,9 @@ def read_sheet(path: Path, sheet: str | None) -> list[Row]:
         except (FmgisError, MemoryError):
             raise
         except Exception as error:  # openpyxl raises many kinds
-            raise InputError(f"{path.name} is a damaged workbook ({error}). Save it again.") from error
+            raise InputError(
+                "{file} is a damaged workbook ({error}). Save it again.", file=path.name, error=error
+            ) from error
 
 
 def is_own_workbook(path: Path) -> bool:
@@ -56,7 +60,11 @@ def _rows(file: str, page: Any) -> Iterator[Row]:
     seen = 0
     for line, cells in enumerate(page.iter_rows(max_row=_MOST_ROWS), 1):
         if (seen := seen + len(cells)) > MOST_CELLS:
-            raise InputError(f"{file} spreads over more than the limit of {MOST_CELLS:,} cells. Save it as CSV.")
+            raise InputError(
+                "{file} spreads over more than the limit of {most_cells:,} cells. Save it as CSV.",
+                file=file,
+                most_cells=MOST_CELLS,
+            )
         texts = [_text(cell) for cell in cells]
         while texts and not texts[-1]:
             texts.pop()

@@ -189,7 +189,12 @@ def _lay_out(workbook: Workbook, scratch: Path) -> list[_Worksheet]:
     for name, table in workbook.sheets.items():
         rows = to_arrow_rows(table, scratch)
         if len(rows.schema) > MOST_COLUMNS:
-            raise InputError(f"{name} has {len(rows.schema):,} columns, and a sheet holds {MOST_COLUMNS:,}. Use .csv.")
+            raise InputError(
+                "{name} has {count:,} columns, and a sheet holds {most_columns:,}. Use .csv.",
+                name=name,
+                count=len(rows.schema),
+                most_columns=MOST_COLUMNS,
+            )
         headings = [workbook.headings.get(column, column) for column in rows.schema.names]
         styles = [_style(column, workbook.decimals) for column in rows.schema]
         starts = range(0, max(rows.count, 1), ROWS_PER_SHEET)

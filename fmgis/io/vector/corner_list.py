@@ -109,7 +109,7 @@ def _corners(
     has_corner, has_name = (np.any([texts[name] != "" for name in names], axis=0) for names in (corner, keys))
     if (gaps := np.isnan(xy).any(axis=1) & (has_corner | ~has_name)).any():
         line = table.cells.index[gaps.argmax()]
-        raise InputError(f"{table.place(line)}: a coordinate is missing. Fill it in, or remove the row.")
+        raise InputError("{place}: a coordinate is missing. Fill it in, or remove the row.", place=table.place(line))
     return xy
 
 
@@ -119,8 +119,9 @@ def _starts_by_name(table: TextTable, named: np.ndarray) -> np.ndarray:
     for start in starts.tolist():
         if first.setdefault(tuple(named[start]), start) != start:
             raise InputError(
-                f"{table.place(table.cells.index[start])}: parcel {'/'.join(named[start])} starts a second time. "
-                "Keep each parcel's corners together, in order round it."
+                "{place}: parcel {named} starts a second time. Keep each parcel's corners together, in order round it.",
+                place=table.place(table.cells.index[start]),
+                named="/".join(named[start]),
             )
     return starts
 
@@ -172,7 +173,9 @@ def _require_no_slip(table: TextTable, xy: np.ndarray, span: slice, crs: CRS) ->
     distances = np.hypot(*(xy[rows] - np.median(xy[rows], axis=0)).T)
     if distances.max() > max(100 * np.median(distances), 1 if crs.is_geographic else 50_000):
         line = table.cells.index[rows[distances.argmax()]]
-        raise InputError(f"{table.place(line)}: this corner is far from the parcel's others. Check its digits.")
+        raise InputError(
+            "{place}: this corner is far from the parcel's others. Check its digits.", place=table.place(line)
+        )
 
 
 def _rings(corners: np.ndarray) -> list[np.ndarray]:
@@ -193,11 +196,15 @@ def _parcel(table: TextTable, corners: np.ndarray, line: int, is_named: bool) ->
     if len(rings) < 2 and (is_named or not rings):
         return next(iter(rings), None)
     if not all(isinstance(ring, shapely.Polygon) for ring in rings):
-        raise InputError(f"{table.place(line)}: the parcel that starts here has a ring of fewer than three corners.")
+        raise InputError(
+            "{place}: the parcel that starts here has a ring of fewer than three corners.", place=table.place(line)
+        )
     if not is_named and not shapely.is_valid(rings).all():
         raise InputError(
-            f"{table.place(line)}: joined in order from here, the points cross their own path, so they are not the "
-            f"corners of one parcel. {_CURE}"
+            "{place}: joined in order from here, the points cross their own path, so they are not the corners of one "
+            "parcel. {cure}",
+            place=table.place(line),
+            cure=_CURE,
         )
     return assemble(rings)
 

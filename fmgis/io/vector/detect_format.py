@@ -82,15 +82,15 @@ def _open_file(path: Path, options: ReadOptions) -> Features:
     with path.open("rb") as file:
         start = file.read(4096)
     if not start:
-        raise InputError(f"{path.name} is empty.")
+        raise InputError("{file} is empty.", file=path.name)
     refuse_unread_format(path, start)
     if features := _open_binary(path, start, options) or _open_text(path, start, options):
         return features
     suffix = path.suffix.lower()
     if suffix in _CURES:
-        raise InputError(f"{path.name} cannot be read as a layer. {_CURES[suffix]}")
+        raise InputError("{file} cannot be read as a layer. {cures}", file=path.name, cures=_CURES[suffix])
     if suffix in LAYER_FILES and suffix != ".tab":  # which is also a name for tab-separated text
-        raise InputError(f"{path.name} is damaged, or is not what its suffix says. Copy or export it again.")
+        raise InputError("{file} is damaged, or is not what its suffix says. Copy or export it again.", file=path.name)
     return _open_corner_list(path, options)
 
 
@@ -121,7 +121,11 @@ def _open_text(path: Path, start: bytes, options: ReadOptions) -> Features | Non
             return kml.open_kml(path.name, root, options.layer)
         if gml.is_gml(root):
             return gml.open_gml(path, root, options.layer)
-        raise InputError(f"{path.name} is XML ({root.tag}), but not KML or GML. Export it as GeoPackage or Shapefile.")
+        raise InputError(
+            "{file} is XML ({tag}), but not KML or GML. Export it as GeoPackage or Shapefile.",
+            file=path.name,
+            tag=root.tag,
+        )
     if (suffix, True) in [(".mif", text[:7].lower() == b"version"), (".tab", text[:6].lower() == b"!table")]:
         return mapinfo.open_mapinfo(path, options.encoding)
     if suffix == ".dxf" or re.match(rb"0\s+SECTION\s|AutoCAD Binary DXF", text):
@@ -145,8 +149,10 @@ def _open_zip(path: Path, options: ReadOptions) -> Features:
             return kml.open_kmz(path, archive, options.layer, options.encoding)
         if "[Content_Types].xml" not in archive.namelist():
             raise InputError(
-                f"{path.name} holds no Shapefile, File Geodatabase or KML, but {listing(archive.namelist())}. "
-                "Unpack it, and give the file that is in it."
+                "{file} holds no Shapefile, File Geodatabase or KML, but {namelist}. Unpack it, and give the file "
+                "that is in it.",
+                file=path.name,
+                namelist=listing(archive.namelist()),
             )
     return _open_corner_list(path, options)
 
@@ -175,7 +181,7 @@ def _merge(layers: Sequence[Features], crs_given: bool) -> Features:
     if odd := next((layer for layer in layers if not _agree(layer, layers[0], crs_given)), None):
         stated = [f"{each.name} has {describe_crs(each.crs) if each.crs else 'no CRS'}" for each in (layers[0], odd)]
         cure = "Read them one system at a time." if odd.crs and layers[0].crs else "Pass it with `--crs`."
-        raise CRSError(f"The files differ in CRS: {listing(stated)}. {cure}")
+        raise CRSError("The files differ in CRS: {stated}. {cure}", stated=listing(stated), cure=cure)
     if len(formats := {layer.format for layer in layers}) > 1:
         notify("warning", "Files of several formats were read as one layer: {formats}. Check that no parcel is in two.",
                formats=listing(sorted(formats)))  # fmt: skip

@@ -59,7 +59,7 @@ def open_dxf_lines(path: Path, layer: str | None, encoding: str | None) -> Featu
     ledger = Ledger(path.name, read_entities(path, encoding))
     lines = [entity for entity in ledger.entities if entity.kind in _CURVES and len(entity.paths[0]) > 1]
     if not lines:
-        raise InputError(f"{path.name} holds no lines. Draw them as lines or polylines.")
+        raise InputError("{file} holds no lines. Draw them as lines or polylines.", file=path.name)
     chosen = choose_layer(path.name, _layers(lines), layer)
     ledger.leave_out(ledger.on_layer(chosen), reasons.NO_LINE)
     ledger.use(lines := [line for line in lines if line.layer == chosen])
@@ -114,7 +114,9 @@ def _refusing_tangles(file: str) -> Iterator[None]:
     try:
         yield
     except shapely.errors.GEOSException as error:
-        raise InputError(f"{file}: its lines are too tangled to join ({error}). Close each parcel's outline.") from None
+        raise InputError(
+            "{file}: its lines are too tangled to join ({error}). Close each parcel's outline.", file=file, error=error
+        ) from None
 
 
 def _layers(entities: Sequence[Entity]) -> list[str]:
@@ -138,10 +140,14 @@ def _parcel_layer(file: str, entities: Sequence[Entity], metre: float) -> str:
 
 def _no_parcels(place: str, entities: Sequence[Entity]) -> InputError:
     if any(entity.text == reasons.ACIS for entity in entities):
-        return InputError(f"{place} holds regions or 3D solids, which are not read. EXPLODE them into lines first.")
+        return InputError(
+            "{place} holds regions or 3D solids, which are not read. EXPLODE them into lines first.", place=place
+        )
     return InputError(
-        f"{place} holds no closed polyline, and no lines that enclose an area with gaps of up to {TOLERANCE} m. "
-        "Close each parcel's outline."
+        "{place} holds no closed polyline, and no lines that enclose an area with gaps of up to {tolerance} m. Close "
+        "each parcel's outline.",
+        place=place,
+        tolerance=TOLERANCE,
     )
 
 

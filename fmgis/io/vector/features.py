@@ -32,7 +32,11 @@ class RowBatch:
         """As `load`, but held against the count."""
         table = self.load(with_geometry, **selection)
         if table.num_columns and len(table) != self.rows:
-            raise FmgisError(f"A part of the layer gave {len(table):,} rows, where {self.rows:,} had been counted.")
+            raise FmgisError(
+                "A part of the layer gave {count:,} rows, where {rows:,} had been counted.",
+                count=len(table),
+                rows=self.rows,
+            )
         return table
 
     def read_columns(self, schema: pa.Schema, places: list[int], with_geometry: bool) -> pa.Table:

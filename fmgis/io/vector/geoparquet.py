@@ -46,7 +46,12 @@ def _require_true_counts(name: str, file: pq.ParquetFile) -> None:
     flat = next((at for at, column in enumerate(file.schema) if not column.max_repetition_level), None)
     for group in map(file.metadata.row_group, range(file.num_row_groups) if flat is not None else ()):
         if (values := group.column(flat).num_values) != group.num_rows:
-            raise InputError(f"{name}: its header counts {group.num_rows:,} rows of {values:,}. Export it again.")
+            raise InputError(
+                "{name}: its header counts {num_rows:,} rows of {values:,}. Export it again.",
+                name=name,
+                num_rows=group.num_rows,
+                values=values,
+            )
 
 
 def _native_geometry(file: pq.ParquetFile) -> dict[str, dict[str, Any]]:
@@ -79,7 +84,9 @@ def _reading(state: FileState) -> Iterator[None]:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, AttributeError) as error:
-        raise InputError(f"{state.path.name} is damaged or incomplete ({error}). Copy or export it again.") from error
+        raise InputError(
+            "{file} is damaged or incomplete ({error}). Copy or export it again.", file=state.path.name, error=error
+        ) from error
     finally:
         state.require_unchanged()
 

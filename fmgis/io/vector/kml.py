@@ -50,7 +50,9 @@ def open_kmz(path: Path, archive: zipfile.ZipFile, folder: str | None, encoding:
     for name in pending:
         roots[name] = parse_xml(read_member(archive, names[name]), path.name, encoding)
         if not is_kml(roots[name]):
-            raise InputError(f"{path.name}: {names[name]} in it is XML, but not KML. Export it again.")
+            raise InputError(
+                "{file}: {names} in it is XML, but not KML. Export it again.", file=path.name, names=names[name]
+            )
         for link in roots[name].iterfind(".//NetworkLink//href"):
             address = (link.text or "").strip().partition("#")[0]
             spellings = (

@@ -26,7 +26,11 @@ def write_ncn(layer: gpd.GeoDataFrame | PartitionedLayer, path: Path) -> None:
     """
     points = layer.compute() if isinstance(layer, PartitionedLayer) else layer
     if points.crs is not None and points.crs.is_geographic:
-        raise CRSError(f"{path.name}: an NCN file holds metres, and {points.crs.name} is in degrees. Project it first.")
+        raise CRSError(
+            "{file}: an NCN file holds metres, and {crs} is in degrees. Project it first.",
+            file=path.name,
+            crs=points.crs.name,
+        )
     names = _names(points, path.name)
     lines = [
         f'{name} {easting:.4f} {northing:.4f} {height:.4f} 0 "" "" ""\r\n'
@@ -36,8 +40,10 @@ def write_ncn(layer: gpd.GeoDataFrame | PartitionedLayer, path: Path) -> None:
         path.write_bytes("".join(lines).encode("cp1254"))  # as Netcad on a Turkish Windows
     except UnicodeEncodeError as error:
         raise InputError(
-            f"{path.name}: an NCN file is in Windows-1254, which has no {error.object[error.start]!r}. "
-            "Rename that point, or write a .csv or .gpkg file."
+            "{file}: an NCN file is in Windows-1254, which has no {object!r}. Rename that point, or write a .csv or "
+            ".gpkg file.",
+            file=path.name,
+            object=error.object[error.start],
         ) from None
 
 
@@ -50,7 +56,7 @@ def _names(points: gpd.GeoDataFrame, file: str) -> pd.Series:
         notify("warning", "{file}: an NCN file cannot hold some names as they are. They became {names}.",
                file=file, names=listing(names[changed]))  # fmt: skip
     if names.nunique() < given.nunique():
-        raise InputError(f"{file}: two points would get one name, for blanks become _. Rename one of them.")
+        raise InputError("{file}: two points would get one name, for blanks become _. Rename one of them.", file=file)
     return names
 
 
@@ -61,7 +67,9 @@ def _coordinates(points: gpd.GeoDataFrame, names: pd.Series, file: str) -> np.nd
     xyz[placed] = shapely.get_coordinates(shapes[placed], include_z=True)
     if (unplaced := ~np.isfinite(xyz[:, :2]).all(axis=1)).any():
         raise InputError(
-            f"{file} can hold only points with coordinates, unlike {listing(names[unplaced])}. Write a .gpkg or .dxf."
+            "{file} can hold only points with coordinates, unlike {names}. Write a .gpkg or .dxf.",
+            file=file,
+            names=listing(names[unplaced]),
         )
     across = unit_of(points.crs) if points.crs else 1.0
     up = heights_of(points.crs).metres or across

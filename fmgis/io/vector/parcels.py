@@ -108,7 +108,12 @@ def _named_columns(features: Features, ids: Sequence[str], default_id: str | Non
             if (place := _place(names, wanted)) is None and features.format == "Shapefile":
                 place = _place(names, wanted.encode()[:NAME_BYTES].decode("utf-8", "ignore"))
             if place is None:
-                raise InputError(f"{features.name} has no column {wanted!r} for `--id`. {did_you_mean(wanted, names)}")
+                raise InputError(
+                    "{features} has no column {wanted!r} for `--id`. {hint}",
+                    features=features.name,
+                    wanted=wanted,
+                    hint=did_you_mean(wanted, names),
+                )
             places.append(place)
     return places
 

@@ -69,16 +69,23 @@ def write_layer(
     target = Path(path)
     suffix = check_suffix(target, LAYER_SUFFIXES, "a layer")
     if synthetic and suffix != ".gpkg":
-        raise InputError(f"{target.name} cannot be marked as synthetic. Write a .gpkg file.")
+        raise InputError("{file} cannot be marked as synthetic. Write a .gpkg file.", file=target.name)
     value = open_layer(value) if isinstance(value, str | os.PathLike) else value
     layers = dict(value) if isinstance(value, Mapping) else {layer or target.stem: value}
     for name, frame in layers.items():
         if not isinstance(frame, gpd.GeoDataFrame | PartitionedLayer):
-            raise InputError(f"{target.name}: {name!r} is a {type(frame).__name__}, and no layer. Give a GeoDataFrame.")
+            raise InputError(
+                "{file}: {name!r} is a {name2}, and no layer. Give a GeoDataFrame.",
+                file=target.name,
+                name=name,
+                name2=type(frame).__name__,
+            )
     if not layers:
-        raise InputError(f"{target.name}: there is no layer to write.")
+        raise InputError("{file}: there is no layer to write.", file=target.name)
     if len(layers) > 1 and suffix not in (".gpkg", ".dxf"):
-        raise InputError(f"{target.name} can hold one layer, and there are {len(layers)}. Write a .gpkg file.")
+        raise InputError(
+            "{file} can hold one layer, and there are {count}. Write a .gpkg file.", file=target.name, count=len(layers)
+        )
     if suffix == ".shp":
         return _write_shapefile(next(iter(layers.values())), target)
     with replacing(target) as draft:
@@ -107,7 +114,9 @@ def _style(path: Path, layers: list[str], colours: str | None, labels: str | Non
             database.execute("PRAGMA synchronous = OFF")  # it is a draft, which is flushed when it is published
             add_styles(database, layers, _TIME_STAMP, colours, labels)
     except sqlite3.Error as error:
-        raise FmgisError(f"{path.name} could not be written. Is the disk full? SQLite says: {error}") from error
+        raise FmgisError(
+            "{file} could not be written. Is the disk full? SQLite says: {error}", file=path.name, error=error
+        ) from error
 
 
 def _write_shapefile(frame: Layer, target: Path) -> None:
@@ -140,9 +149,15 @@ def _write_with_gdal(rows: ArrowRows, crs: pyproj.CRS | None, path: Path, layer:
             is_whole = _is_complete(place, layer, rows.count)
     except (DataSourceError, DataLayerError) as error:
         question = "Is the disk full, or is a part over 2 GB?" if driver == _SHAPEFILE else "Is the disk full?"
-        raise FmgisError(f"{path.name} could not be written. {question} GDAL says: {error}") from error
+        raise FmgisError(
+            "{file} could not be written. {question} GDAL says: {error}", file=path.name, question=question, error=error
+        ) from error
     if not is_whole:
-        raise FmgisError(f"{path.name} was not written to its end, with all {rows.count:,} rows. Is the disk full?")
+        raise FmgisError(
+            "{file} was not written to its end, with all {count:,} rows. Is the disk full?",
+            file=path.name,
+            count=rows.count,
+        )
 
 
 @contextmanager
@@ -201,7 +216,11 @@ def _crs_text(crs: pyproj.CRS | None, driver: str, path: Path) -> str | None:
         return crs.to_wkt()
     if authority := crs.to_authority(min_confidence=70) or horizontal_crs(crs).to_authority(min_confidence=70):
         return ":".join(authority)
-    raise CRSError(f"{path.name}: GeoJSON can name a CRS only by its code, and {crs.name!r} has none. Write a .gpkg.")
+    raise CRSError(
+        "{file}: GeoJSON can name a CRS only by its code, and {crs!r} has none. Write a .gpkg.",
+        file=path.name,
+        crs=crs.name,
+    )
 
 
 def _layer_options(driver: str, attributes: list[str]) -> dict[str, Any]:

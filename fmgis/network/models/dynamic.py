@@ -35,8 +35,9 @@ def control_with_precision(network: Network) -> Control:
     control = Control.of(without_unusable(network))
     if not control.has_precision.any():
         raise InputError(
-            f"{network.name}: the dynamic models need to know how precise the control is. Give the fixed points "
-            "a stdev_mm, or all of them one with `--control-stdev-mm`."
+            "{network}: the dynamic models need to know how precise the control is. Give the fixed points a stdev_mm, "
+            "or all of them one with `--control-stdev-mm`.",
+            network=network.name,
         )
     return control
 
@@ -95,7 +96,10 @@ def in_two_steps(released: Network, control: Control) -> TwoSteps:
     motions = motions * joint.diagonal().mean()
     bordered = np.block([[joint, motions[pairs]], [motions[pairs].T, np.zeros((solution.defect,) * 2)]])
     if np.linalg.matrix_rank(bordered) < len(bordered):
-        raise InputError(f"{released.name}: the control is too little to place the network. Give two points or more.")
+        raise InputError(
+            "{released}: the control is too little to place the network. Give two points or more.",
+            released=released.name,
+        )
     influence = np.hstack([coupling, motions])
     gain = np.linalg.solve(bordered, influence.T).T
     coordinates = free.points[["easting", "northing"]].to_numpy() + (gain[:, : len(gaps)] @ gaps).reshape(-1, 2)

@@ -27,9 +27,16 @@ def adjust_hierarchically(network: Network, keep_fixed: Sequence[str], doubtful:
     control = Control.of(network)
     ids = network.points["id"].to_numpy()[control.rows]
     if not len(ids):
-        raise InputError(f"{network.name} has no control to densify. Fix some points, or use the model free.")
+        raise InputError(
+            "{network} has no control to densify. Fix some points, or use the model free.", network=network.name
+        )
     for name in sorted({*keep_fixed, *doubtful} - {*ids}):
-        raise InputError(f"{network.name} has no control point {name!r}. {did_you_mean(name, ids)}")
+        raise InputError(
+            "{network} has no control point {name!r}. {hint}",
+            network=network.name,
+            name=name,
+            hint=did_you_mean(name, ids),
+        )
 
     released = control.as_new_points_in(network)
     free = _adjust_freely(released, control)
@@ -64,8 +71,9 @@ def _adjust_freely(released: Network, control: Control) -> Adjustment:
             if not 0 < fewer.used.sum() < network.used.sum():
                 adjust_once(released.assigning("fixed", control.rows))  # which names a plainer cause, if there is one
                 raise InputError(
-                    f"{network.name}: the observations make no rigid figure without the control, so they cannot "
-                    "test it. Add observations between the points, or use the model stated."
+                    "{network}: the observations make no rigid figure without the control, so they cannot test it. "
+                    "Add observations between the points, or use the model stated.",
+                    network=network.name,
                 ) from error
             network, inside = fewer, np.isin(control.rows, fewer.ends[:, fewer.used])
 

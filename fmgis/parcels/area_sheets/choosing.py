@@ -29,17 +29,29 @@ def positions_of_ids(wanted: Sequence[str], ids: pd.Series) -> list[int]:
     found = ids[ids.isin(wanted)]
     for name in wanted:
         if (count := int((found == name).sum())) > 1:
-            raise InputError(f"{count:,} parcels have the id {name!r}. Name them by more columns, with `--id`.")
+            raise InputError(
+                "{count:,} parcels have the id {name!r}. Name them by more columns, with `--id`.",
+                count=count,
+                name=name,
+            )
         if not count:
             hint = did_you_mean(name, ids.iloc[:20_000])
-            raise InputError(f"There is no parcel {name!r}. {hint} The columns that name a parcel are set by `--id`.")
+            raise InputError(
+                "There is no parcel {name!r}. {hint} The columns that name a parcel are set by `--id`.",
+                name=name,
+                hint=hint,
+            )
     return [int(found.index[found == name][0]) for name in wanted]
 
 
 def rows_at(layer: PartitionedLayer, positions: Sequence[int]) -> Rows:
     """In the order given, with a `parcel_id`."""
     if len(positions) > MOST_SHEETS:
-        raise InputError(f"That would be {len(positions):,} sheets. Choose up to {MOST_SHEETS:,} parcels, with ids.")
+        raise InputError(
+            "That would be {count:,} sheets. Choose up to {most_sheets:,} parcels, with ids.",
+            count=len(positions),
+            most_sheets=MOST_SHEETS,
+        )
     rising = np.unique(np.asarray(positions, np.int64))
     sizes = layer.select(["parcel_id"]).without_geometry().each_rows("Counting parcels", len)
     starts = np.cumsum([0, *sizes[:-1]])

@@ -58,7 +58,11 @@ def draw_up(
     sheets = [sheet for each, _ in results for sheet in each]
     faults = table[table["note"] != ""]
     if not any(sheets):
-        raise InputError(f"Parcel {faults['parcel_id'].iloc[0]} has no area: {faults['note'].iloc[0]}. Correct it.")
+        raise InputError(
+            "Parcel {iloc} has no area: {iloc2}. Correct it.",
+            iloc=faults["parcel_id"].iloc[0],
+            iloc2=faults["note"].iloc[0],
+        )
     warn_of_faults(faults)
     if corners is not None and len(corners) and not namer.matched:
         notify("warning", "No named point lies within 1 cm of a corner. Check that they are in the parcels' CRS.")
@@ -88,17 +92,21 @@ def _families(
         return None, []
     if earlier is not None and not same_crs(earlier.crs, layer.crs):
         raise CRSError(
-            f"The parents are in {earlier.crs.name} and the parts in {layer.crs.name}, so their areas do not compare. "
-            "Take them to one CRS first."
+            "The parents are in {crs} and the parts in {crs2}, so their areas do not compare. Take them to one CRS "
+            "first.",
+            crs=earlier.crs.name,
+            crs2=layer.crs.name,
         )
     positions = positions_of_ids(parents, known if earlier is None else ids_of(earlier))
     old = prepared(rows := rows_at(earlier or layer, positions))
     for row, reason in old.rejected.items():
-        raise InputError(f"The parent {parents[row]} has no area: {reason}. Correct it.")
+        raise InputError("The parent {parents} has no area: {reason}. Correct it.", parents=parents[row], reason=reason)
     families = parts_of(old.geometries.shapes(), layer, positions if earlier is None else ())
     for name, parts in zip(parents, families, strict=True):
         if not parts:
-            raise InputError(f"No other parcel lies in {name}. Give the layer of its parts, and its own as earlier.")
+            raise InputError(
+                "No other parcel lies in {name}. Give the layer of its parts, and its own as earlier.", name=name
+            )
     return rows, families
 
 

@@ -38,7 +38,12 @@ class TableStyle:
         require_choice("The unit", self.unit, AreaUnit)
         if self.decimals is not None and self.decimals not in range(_MOST_DECIMALS[self.unit] + 1):
             most = _MOST_DECIMALS[self.unit]
-            raise InputError(f"Areas in {self.unit} cannot have {self.decimals} decimals. Give 0 to {most}.")
+            raise InputError(
+                "Areas in {unit} cannot have {decimals} decimals. Give 0 to {most}.",
+                unit=self.unit,
+                decimals=self.decimals,
+                most=most,
+            )
 
     @property
     def say(self) -> Language:
@@ -110,7 +115,10 @@ def lay_out(
     if len(column_keys) > MOST_COLUMNS:
         named = " and ".join(grouping.name for grouping in across)
         raise InputError(
-            f"The {len(column_keys):,} values of {named} cannot go across; {MOST_COLUMNS:,} can. Put them in rows."
+            "The {count:,} values of {named} cannot go across; {most_columns:,} can. Put them in rows.",
+            count=len(column_keys),
+            named=named,
+            most_columns=MOST_COLUMNS,
         )
     # Level n groups the rows by their first n columns, so level 0 is the grand total.
     levels = range(len(rows) + 1) if style.subtotals else (0, len(rows))

@@ -90,7 +90,7 @@ def table_in_parts(table: PartitionedTable, rows: Names, across: Names, area: st
     if not rows:
         raise InputError("An area table needs a column for its rows. Name one, as in `--rows BLM_NO`.")
     if twice := [name for name in rows if name in across]:
-        raise InputError(f"The column {twice[0]} is named both for the rows and across. Name it once.")
+        raise InputError("The column {twice} is named both for the rows and across. Name it once.", twice=twice[0])
     area = _area_column(area, names)
     values, areas = sums_by_group(table, [*rows, *across], area)
 
@@ -123,11 +123,17 @@ def _sums(part: Rows, columns: Sequence[str], area: str) -> tuple[pd.DataFrame, 
     given = part[area]
     if given.notna().any() and given.dtype.kind not in "iuf":
         raise InputError(
-            f"The column {area} holds {given.dropna().iloc[0]!r}, which is no number. Name one of areas in m²."
+            "The column {area} holds {iloc!r}, which is no number. Name one of areas in m².",
+            area=area,
+            iloc=given.dropna().iloc[0],
         )
     areas = given.to_numpy(float, na_value=np.nan)
     if (wrong := (areas < 0) | np.isinf(areas)).any():
-        raise InputError(f"The column {area} holds {areas[wrong][0]}, which is no area. Correct it, or leave it empty.")
+        raise InputError(
+            "The column {area} holds {areas}, which is no area. Correct it, or leave it empty.",
+            area=area,
+            areas=areas[wrong][0],
+        )
     values, lacking = part.attributes()[list(columns)].reset_index(drop=True), np.isnan(areas)
     values = values[~lacking]
     group = values.groupby(list(columns), dropna=False, sort=False).ngroup().to_numpy(np.int64)
@@ -137,12 +143,15 @@ def _sums(part: Rows, columns: Sequence[str], area: str) -> tuple[pd.DataFrame, 
 def _area_column(wanted: str, names: Sequence[str]) -> str:
     if wanted == TRUE_AREA and not like_named(wanted, names):
         raise InputError(
-            f"The table has no column {TRUE_AREA}. Measure the layer first (areas.measure), "
-            "or name a column of areas in m², as in `--area ALAN`."
+            "The table has no column {true_area}. Measure the layer first (areas.measure), or name a column of areas "
+            "in m², as in `--area ALAN`.",
+            true_area=TRUE_AREA,
         )
     name = find_column(wanted, names, "The table")
     if UNITS_M2[unit := stem_and_unit(name)[1] or "m2"] != 1:
-        raise InputError(f"The column {name} is in {unit}, as its heading says. Name a column of areas in m².")
+        raise InputError(
+            "The column {name} is in {unit}, as its heading says. Name a column of areas in m².", name=name, unit=unit
+        )
     return name
 
 
@@ -161,7 +170,7 @@ def _read(table: pd.DataFrame | FilePath, codes: Sequence[str]) -> pd.DataFrame:
 def _with_areas(table: pd.DataFrame, area: str) -> PartitionedTable:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            f"An area table is made from a DataFrame, a GeoDataFrame or a path, not a {type(table).__name__}."
+            "An area table is made from a DataFrame, a GeoDataFrame or a path, not a {name}.", name=type(table).__name__
         )
     if not has_geometry(table):
         return PartitionedTable.of(table)

@@ -64,7 +64,10 @@ def appended(
     schemas = {name: schema_of(layer) for name, layer in moved.items()}
     sources = _matched_columns(schemas)
     if source_column is not None and like_named(source_column, [*sources, "geometry"]):
-        raise InputError(f"A layer has a column {source_column!r} already. Give `--source-column` a new name.")
+        raise InputError(
+            "A layer has a column {source_column!r} already. Give `--source-column` a new name.",
+            source_column=source_column,
+        )
     schema = pa.schema((column, _type_of(column, own, schemas)) for column, own in sources.items())
     _notify_of_missing(sources, list(layers))
     ids = {name: Columns.of(layer, {"parcel_id"} & {*schemas[name].names}) for name, layer in layers.items()}

@@ -88,7 +88,9 @@ def with_codes_mapped(layer: InParts, codes: Codes, settings: CodeSettings) -> I
     column = find_column(settings.column, columns.names)
     name = settings.into or column
     if name != column and like_named(name, [*columns.names, "geometry"]):
-        raise InputError(f"The layer has a column {name!r} already. Give `--into` a new name, or drop that column.")
+        raise InputError(
+            "The layer has a column {name!r} already. Give `--into` a new name, or drop that column.", name=name
+        )
     (known, meanings), own = _code_list(codes, settings), columns[column]
     lookup = Lookup.of([own], [known], pa.table([meanings], [""]), settings.match)
     lacking = lookup.has_key & (lookup.counts == 0)
@@ -122,7 +124,8 @@ def _one_column(values: list[Meaning], name: str) -> pa.Array:
 def _judge(lookup: Lookup, lacking: np.ndarray, column: str, unknown: Unknown) -> None:
     if (several := lookup.counts > 1).any():
         raise InputError(
-            f"The list gives different values for these codes: {lookup.listing(several)}. Keep one of each."
+            "The list gives different values for these codes: {several}. Keep one of each.",
+            several=lookup.listing(several),
         )
     if not lacking.any():
         return
@@ -130,7 +133,11 @@ def _judge(lookup: Lookup, lacking: np.ndarray, column: str, unknown: Unknown) -
     if unknown == "refuse":
         cure = f"`--match loose` would match {near}." if near else "Add them, or pass `--unknown keep`."
         raise InputError(
-            f"The list lacks these codes of the column {column}: {codes}. Rows with them: {count:,}. {cure}"
+            "The list lacks these codes of the column {column}: {codes}. Rows with them: {count:,}. {cure}",
+            column=column,
+            codes=codes,
+            count=count,
+            cure=cure,
         )
     template = (
         "Rows whose code in {column} is not in the list, and was kept: {count:,}. The codes: {codes}."

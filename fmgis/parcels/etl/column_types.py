@@ -33,6 +33,8 @@ def converted(values: pa.Array, kind: pa.DataType, column: str) -> pa.Array:
         return (as_text(values) if kind == pa.string() or values.type == pa.float32() else values).cast(kind)
     except pa.ArrowInvalid as error:
         raise InputError(
-            f"The column {column} has several types, and a value would change in their common one ({error}). "
-            "Store the column as text."
+            "The column {column} has several types, and a value would change in their common one ({error}). Store the "
+            "column as text.",
+            column=column,
+            error=error,
         ) from None

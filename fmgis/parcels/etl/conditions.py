@@ -93,7 +93,12 @@ def parsed(model: type[Model], given: Specification) -> list[Model]:
         except ValidationError as error:
             fault = error.errors()[0]
             reason = ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
-            raise InputError(f"The {model.__name__.lower()} {entry!r:.200} cannot be used. {reason}") from None
+            raise InputError(
+                "The {name} {entry!r:.200} cannot be used. {reason}",
+                name=model.__name__.lower(),
+                entry=entry,
+                reason=reason,
+            ) from None
     return models
 
 
@@ -138,7 +143,11 @@ def _comparable(values: pa.Array, column: str, limit: float | date) -> tuple[np.
     if holds_days != isinstance(limit, date) and values.null_count < len(values):
         cure = "Give a date, such as 2024-06-01." if holds_days else "Give a number."
         raise InputError(
-            f"The column {column} holds {'' if holds_days else 'no '}dates, and its limit is {limit}. {cure}"
+            "The column {column} holds {value}dates, and its limit is {limit}. {cure}",
+            column=column,
+            value="" if holds_days else "no ",
+            limit=limit,
+            cure=cure,
         )
     if isinstance(limit, date):
         days = values.cast(pa.date32()) if holds_days else pa.nulls(len(values), pa.date32())
@@ -185,6 +194,8 @@ def _require_possible(values: pa.Array, column: str, wanted: Sequence[Value], kn
         return
     if wanted and values.null_count < len(values) and not keys.truths(pc.match_substring_regex(known, pattern)).any():
         raise InputError(
-            f"The column {column} holds {held}, and so can never be {listing(map(repr, wanted))}. "
-            "Give a value of its type."
+            "The column {column} holds {held}, and so can never be {wanted}. Give a value of its type.",
+            column=column,
+            held=held,
+            wanted=listing(map(repr, wanted)),
         )

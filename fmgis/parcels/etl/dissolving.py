@@ -92,7 +92,9 @@ def dissolved(layer: PartitionedLayer, wanted: Aggregates, scratch: Path) -> Par
     by, kept, summed, averaged = (find_columns(own, names) for own in (wanted.by, wanted.keep, wanted.sum, wanted.mean))
     used = [*by, *kept, *summed, *averaged]
     if twice := [name for name in names if used.count(name) > 1]:
-        raise InputError(f"The column {twice[0]} is named in more than one of by, keep, sum and mean. Choose one.")
+        raise InputError(
+            "The column {twice} is named in more than one of by, keep, sum and mean. Choose one.", twice=twice[0]
+        )
     columns = Columns.of(layer, used + ["parcel_id"] * ("parcel_id" in names), names)
     groups, values = _groups(columns, by)
     counts = np.bincount(groups)
@@ -150,7 +152,11 @@ def _same(cells: pa.Array, name: str, groups: np.ndarray, values: Sequence[pa.Ar
         one, two = cells.take([first[groups[other[0]]], other[0]]).to_pylist()
         group = f" in the group {row_labels(values, groups[other[:1]])[0]}" if values else ""
         raise InputError(
-            f"The column {name} holds both {one!r} and {two!r}{group}. Correct it, or name it under `--by`."
+            "The column {name} holds both {one!r} and {two!r}{group}. Correct it, or name it under `--by`.",
+            name=name,
+            one=one,
+            two=two,
+            group=group,
         )
     return taken(cells, first)
 

@@ -106,7 +106,11 @@ def join(layer: InParts, table: pd.DataFrame | FilePath, settings: JoinSettings)
     whole, key = attribute_table(table), listed(settings.key)
     table_key = find_columns(settings.table_key or key, whole.column_names, "The table")
     if not key or len(key) != len(table_key):
-        raise InputError(f"The key has {len(key)} columns, and the table's {len(table_key)}. Name as many of each.")
+        raise InputError(
+            "The key has {count} columns, and the table's {count2}. Name as many of each.",
+            count=len(key),
+            count2=len(table_key),
+        )
     others = [name for name in whole.column_names if name not in table_key]
     added = whole.select(
         find_columns(others if settings.columns is None else settings.columns, whole.column_names, "The table")
@@ -136,13 +140,19 @@ def _judge(lookup: Lookup, settings: JoinSettings) -> None:
     lacking, several = lookup.counts == 0, lookup.counts > 1
     if several.any() and settings.several == "refuse":
         raise InputError(
-            f"The table has several different rows for these keys: {lookup.listing(several)}. Keep one of each, or "
-            "add a column to the key. `--several first` takes the first, and `--several repeat` repeats the row."
+            "The table has several different rows for these keys: {several}. Keep one of each, or add a column to the "
+            "key. `--several first` takes the first, and `--several repeat` repeats the row.",
+            several=lookup.listing(several),
         )
     if lacking.any() and settings.unmatched == "refuse":
         near = lookup.near_misses()
         cure = f"`--match loose` would match {near}." if near else "Add them, or pass `--unmatched keep`."
-        raise InputError(f"Rows without a match: {lacking.sum():,}. Their keys: {lookup.listing(lacking)}. {cure}")
+        raise InputError(
+            "Rows without a match: {count:,}. Their keys: {lacking}. {cure}",
+            count=lacking.sum(),
+            lacking=lookup.listing(lacking),
+            cure=cure,
+        )
     if lacking.any():
         template = (
             "Rows without a match in the table, which were kept: {count:,}. Their keys: {keys}."

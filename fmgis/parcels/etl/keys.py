@@ -104,8 +104,10 @@ def numbers_of(values: pa.Array, column: str) -> np.ndarray:
 
     def refuse(mark: str) -> NoReturn:
         raise InputError(
-            f"The column {column} is text, and nothing in it shows whether {mark!r} marks decimals or thousands. "
-            "Store it as numbers."
+            "The column {column} is text, and nothing in it shows whether {mark!r} marks decimals or thousands. Store "
+            "it as numbers.",
+            column=column,
+            mark=mark,
         )
 
     texts = pd.Series(trimmed(values), dtype=TEXT)

@@ -37,9 +37,9 @@ def in_parts(value: LayerOrTable) -> Partitioned:
 def require_frame(value: Any) -> Any:
     frame = gpd.GeoDataFrame(geometry=value) if isinstance(value, gpd.GeoSeries) else value
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Give a GeoDataFrame, a DataFrame or a path, not a {type(frame).__name__}.")
+        raise InputError("Give a GeoDataFrame, a DataFrame or a path, not a {name}.", name=type(frame).__name__)
     if len(twice := frame.columns[frame.columns.duplicated()]):
-        raise InputError(f"Several columns are called {twice[0]!r}. Rename or drop all but one.")
+        raise InputError("Several columns are called {twice!r}. Rename or drop all but one.", twice=twice[0])
     return frame
 
 

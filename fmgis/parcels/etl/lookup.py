@@ -122,8 +122,10 @@ def _refuse_merged_keys(distinct: pa.Array, known: pa.Array) -> None:
     if len(twice := np.flatnonzero((first != np.arange(len(first))) & (keys.places_in(numbers, known) >= 0))):
         one, other = distinct.take([first[twice[0]], twice[0]]).to_pylist()
         raise InputError(
-            f"The layer has both the keys {one!r} and {other!r}, but the table's keys are numbers, which cannot tell "
-            "them apart. Store the table's keys as text; or, if the two mean the same, pass `--match loose`."
+            "The layer has both the keys {one!r} and {other!r}, but the table's keys are numbers, which cannot tell "
+            "them apart. Store the table's keys as text; or, if the two mean the same, pass `--match loose`.",
+            one=one,
+            other=other,
         )
 
 

@@ -60,7 +60,8 @@ def reprojected(layer: PartitionedLayer, crs: CRSLike, operation: str | None = N
     source, target = identify(layer.crs), parse_crs(crs)
     if (heights := vertical_crs(target)) and heights != vertical_crs(source):
         raise CRSError(
-            f"Heights are not changed, so they cannot be labelled {heights.name}. Give a CRS without heights."
+            "Heights are not changed, so they cannot be labelled {heights}. Give a CRS without heights.",
+            heights=heights.name,
         )
     if same_crs(source, target) and operation is None:
         return replace(layer.map_rows(_labelled, target), crs=target)
@@ -79,7 +80,10 @@ def reprojected(layer: PartitionedLayer, crs: CRSLike, operation: str | None = N
 def _require_within(points: np.ndarray, target: pyproj.CRS) -> None:
     degrees = float(np.quantile(degrees_outside(points[:, 0], points[:, 1], target), 0.5, method="lower"))
     if degrees > FAR:
-        raise CRSError(f"The layer lies far outside the area of {describe_crs(target)}. Choose a CRS for its place.")
+        raise CRSError(
+            "The layer lies far outside the area of {describe_crs}. Choose a CRS for its place.",
+            describe_crs=describe_crs(target),
+        )
     if degrees > NEAR:
         notify("warning", "The layer lies {degrees:.0f}° outside the area of {crs}, which distorts it.",
                degrees=round(degrees), crs=describe_crs(target))  # fmt: skip

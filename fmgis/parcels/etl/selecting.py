@@ -109,7 +109,7 @@ def with_columns_renamed(layer: InParts, columns: Mapping[str, str]) -> InParts:
     names = schema_of(layer).names
     changes = {find_column(old, names): new for old, new in columns.items()}
     if len(changes) < len(columns):
-        raise InputError(f"Two of these name the same column: {listing(columns)}. Keep one.")
+        raise InputError("Two of these name the same column: {columns}. Keep one.", columns=listing(columns))
     new_names = {name: changes.get(name, name) for name in names}
     uses = Counter(name.casefold() for name in [*new_names.values(), "geometry"])
     for old, new in changes.items():
@@ -117,7 +117,9 @@ def with_columns_renamed(layer: InParts, columns: Mapping[str, str]) -> InParts:
             fault = (
                 "that name is taken, and files do not tell names apart by case" if new.strip() else "that is no name"
             )
-            raise InputError(f"The column {old} cannot be called {new!r}: {fault}. Choose another.")
+            raise InputError(
+                "The column {old} cannot be called {new!r}: {fault}. Choose another.", old=old, new=new, fault=fault
+            )
     return with_ids_renamed(layer.map_rows(Rows.with_names, list(new_names.values())), new_names)
 
 

@@ -112,7 +112,9 @@ def overlay_raster(
         limits = SLOPE_LIMITS
     least = 0 if of == "slope" else -np.inf
     if limits is not None and not (len(limits) and np.isfinite(limits).all() and (np.diff([least, *limits]) > 0).all()):
-        raise InputError(f"The limits {list(limits)} must rise, and those of slope be above 0, such as 10, 30 and 50.")
+        raise InputError(
+            "The limits {limits} must rise, and those of slope be above 0, such as 10, 30 and 50.", limits=list(limits)
+        )
     classes = _Classes(of, None if limits is None else np.array([least, *limits], float))
     reader = _reader_of_values(raster) if of == "value" else DemReader.of(raster, true_to_scale=of == "slope")
     overlay = split_parcels(
@@ -136,13 +138,15 @@ class _Classes:
         lows = np.sort(pd.unique(values if self.of == "value" else values // ELEVATION_STEP_M * ELEVATION_STEP_M))
         if len(lows) > _MOST_VALUES:
             raise InputError(
-                f"The raster has more than {_MOST_VALUES:,} different values, too many for each to be a class. "
-                "Give the limits between the classes, with `--limits`."
+                "The raster has more than {most_values:,} different values, too many for each to be a class. Give the "
+                "limits between the classes, with `--limits`.",
+                most_values=_MOST_VALUES,
             )
         if len(lows) and np.abs(lows).max() >= _EXACT_CODES:
             raise InputError(
-                f"The raster holds {max(lows, key=abs):.6g}, which is too long to be a class's code. If it marks "
-                "missing cells, declare it as the nodata value. If not, give the classes smaller numbers."
+                "The raster holds {max:.6g}, which is too long to be a class's code. If it marks missing cells, "
+                "declare it as the nodata value. If not, give the classes smaller numbers.",
+                max=max(lows, key=abs),
             )
         return lows
 

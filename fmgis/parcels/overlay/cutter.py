@@ -171,7 +171,8 @@ def _across_180(rings: Rings, crs: pyproj.CRS) -> np.ndarray:
 
 def _refuse_across_180(what: str) -> None:
     raise InputError(
-        f"{what} crosses 180° of longitude, so it cannot be cut in degrees. Bring the parcels to a projected CRS first."
+        "{what} crosses 180° of longitude, so it cannot be cut in degrees. Bring the parcels to a projected CRS first.",
+        what=what,
     )
 
 
@@ -181,8 +182,11 @@ def _require_whole(cuts: list[Cut], parcels: PreparedParcels, ids: pd.Series) ->
     missed = found / parcels.rings.net_areas(parcels.rings.plane_areas()) - 1
     if (wrong := np.abs(missed) > _CUT_ERROR + ROUND_OFF_M2 / parcels.true_areas).any():
         raise InputError(
-            f"The pieces of parcel {ids.iloc[wrong.argmax()]} miss its area by {missed[wrong][0]:.2%}, for its outline "
-            f"crosses itself in the plane of {parcels.crs.name}. Bring the parcels to a projected CRS first."
+            "The pieces of parcel {iloc} miss its area by {missed:.2%}, for its outline crosses itself in the plane "
+            "of {crs}. Bring the parcels to a projected CRS first.",
+            iloc=ids.iloc[wrong.argmax()],
+            missed=missed[wrong][0],
+            crs=parcels.crs.name,
         )
 
 

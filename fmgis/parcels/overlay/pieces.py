@@ -48,7 +48,9 @@ class PieceSettings:
 
     def __post_init__(self) -> None:
         if not 0 <= self.sliver_m2 < math.inf:
-            raise InputError(f"A sliver cannot be {self.sliver_m2} m². Give 0 or more, as in `--sliver-m2 1`.")
+            raise InputError(
+                "A sliver cannot be {sliver_m2} m². Give 0 or more, as in `--sliver-m2 1`.", sliver_m2=self.sliver_m2
+            )
         if self.registered_unit is not None:
             require_choice("The unit", self.registered_unit, AreaUnit)
 

@@ -117,9 +117,13 @@ def _judge_overlaps(summary: Summary, overlaps: Overlaps) -> None:
     area, parcel, one, other = summary.largest_overlaps[0]
     if overlaps == "stop":
         raise InputError(
-            f"Zones overlap on {summary.overlaps_m2:,.2f} m². The most, {area:,.2f} m², is in parcel {parcel}, "
-            f"where the zones in the rows {one} and {other} do. "
-            "Correct them, or let the first have the land, with `--overlaps first`."
+            "Zones overlap on {overlaps_m2:,.2f} m². The most, {area:,.2f} m², is in parcel {parcel}, where the zones "
+            "in the rows {one} and {other} do. Correct them, or let the first have the land, with `--overlaps first`.",
+            overlaps_m2=summary.overlaps_m2,
+            area=area,
+            parcel=parcel,
+            one=one,
+            other=other,
         )
     template = (
         "Parcels in which zones overlap: {count:,}, on {total:,.2f} m² in all. That land went to the first zone in the "

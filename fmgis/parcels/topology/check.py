@@ -85,13 +85,16 @@ class CheckSettings:
     def __post_init__(self) -> None:
         if not (TOUCH_M <= self.tolerance_m < math.inf and 0 < self.sliver_width_m < math.inf):
             raise InputError(
-                f"The tolerance must be {TOUCH_M:.5f} m or more, and a sliver's width above 0: "
-                f"not {self.tolerance_m} and {self.sliver_width_m}."
+                "The tolerance must be {touch_m:.5f} m or more, and a sliver's width above 0: not {tolerance_m} and "
+                "{sliver_width_m}.",
+                touch_m=TOUCH_M,
+                tolerance_m=self.tolerance_m,
+                sliver_width_m=self.sliver_width_m,
             )
         for role in sorted(set(self.names) - set(ROLES)):
-            raise InputError(f"There is no layer {role!r} to name. {did_you_mean(role, ROLES)}")
+            raise InputError("There is no layer {role!r} to name. {hint}", role=role, hint=did_you_mean(role, ROLES))
         if len({self.name(role) for role in ROLES}) < len(ROLES):
-            raise InputError(f"Each layer needs a name of its own, but these repeat one: {dict(self.names)}.")
+            raise InputError("Each layer needs a name of its own, but these repeat one: {dict}.", dict=dict(self.names))
 
     def name(self, role: str) -> str:
         return self.names.get(role, role)
@@ -166,7 +169,9 @@ def as_layers(given: Mapping[str, Parcels | None]) -> dict[str, PartitionedLayer
     layers = {"layer": as_layer(given["layer"])}
     for role in (role for role in given if role != "layer" and given[role] is not None):
         if getattr(given[role], "crs", True) is None:
-            raise CRSError(f"There is no CRS on the {role}. Give one with set_crs, such as {role}.set_crs(5254).")
+            raise CRSError(
+                "There is no CRS on the {role}. Give one with set_crs, such as {role}.set_crs(5254).", role=role
+            )
         try:
             layers[role] = as_layer(given[role])
         except InputError as error:
@@ -205,8 +210,9 @@ def _parent_id(parents: PartitionedLayer, settings: CheckSettings) -> Names:
         if all(like_named(column, known) for column in columns):
             return columns
     raise InputError(
-        f"The parents have no column like {listing(listed(settings.parent_column))} to compare parent_column with. "
-        "Name the one that holds their id in parent_id."
+        "The parents have no column like {listed} to compare parent_column with. Name the one that holds their id in "
+        "parent_id.",
+        listed=listing(listed(settings.parent_column)),
     )
 
 

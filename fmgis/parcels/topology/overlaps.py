@@ -50,7 +50,11 @@ def find_overlaps(
 def overlaps_of(layer: PartitionedLayer, scratch: Path, width: float, smallest: float) -> gpd.GeoDataFrame:
     """`find_overlaps` for a layer of any size."""
     if not (0 < width < math.inf and 0 <= smallest < math.inf):
-        raise InputError(f"A sliver's width must be above 0, and the least area 0 or more: not {width} and {smallest}.")
+        raise InputError(
+            "A sliver's width must be above 0, and the least area 0 or more: not {width} and {smallest}.",
+            width=width,
+            smallest=smallest,
+        )
     coverage = Coverage.of(store(layer, scratch, "parcels")[0])
     searches = [partial(_search_cell, coverage, cell, width) for cell in coverage.cells(REACH * width)]
     found = run_tasks(searches, "Looking for overlaps")

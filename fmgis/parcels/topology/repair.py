@@ -53,12 +53,14 @@ class RepairSettings:
 
     def __post_init__(self) -> None:
         if self.special is not None and set(self.special) != set(SpecialAreas.__annotations__):
-            raise InputError(f"special takes column, values and merge_below_m2, not {listing(self.special)}.")
+            raise InputError(
+                "special takes column, values and merge_below_m2, not {special}.", special=listing(self.special)
+            )
         limits = {"snap_m": self.snap_m, "merge_below_m2": self.merge_below_m2}
         limits |= {"special's merge_below_m2": self.special["merge_below_m2"]} if self.special else {}
         for name, value in limits.items():
             if not 0 <= value < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {value}.")
+                raise InputError("{name} must be 0 or more, not {value}.", name=name, value=value)
 
     @property
     def within(self) -> dict[str, str]:

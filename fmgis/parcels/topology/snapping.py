@@ -45,7 +45,10 @@ def snap(coverage: Coverage, distance: float, scratch: Path) -> tuple[Coverage, 
             return attempt.coverage, attempt.snapped
         held = np.append(held, harmed)
         shutil.rmtree(folder)
-    raise InputError(f"Snapping within {distance:.3f} m keeps making new faults in this layer. Give a smaller snap_m.")
+    raise InputError(
+        "Snapping within {distance:.3f} m keeps making new faults in this layer. Give a smaller snap_m.",
+        distance=distance,
+    )
 
 
 @dataclass

@@ -36,7 +36,9 @@ class Dataset:
     def kind(self) -> DatasetKind:
         kind = find_kind(self.kind_name)
         if kind is None:
-            raise InputError(f"The dataset kind {self.kind_name!r} is not installed here. Install its package.")
+            raise InputError(
+                "The dataset kind {kind_name!r} is not installed here. Install its package.", kind_name=self.kind_name
+            )
         return kind
 
     @property
@@ -49,9 +51,13 @@ class Dataset:
     def load(self, as_type: Any = None) -> Any:
         loaders = self.kind.loaders
         if self.path is None:
-            raise InputError(f"The dataset {self.name!r} is not given. Set the parameter in its path.")
+            raise InputError("The dataset {name!r} is not given. Set the parameter in its path.", name=self.name)
         if not (self.kind.state or self.files()):
-            raise InputError(f"The dataset {self.name!r} is not at {redact(self.path)}. Run the stage that writes it.")
+            raise InputError(
+                "The dataset {name!r} is not at {path}. Run the stage that writes it.",
+                name=self.name,
+                path=redact(self.path),
+            )
         if not loaders:
             return Path(self.path)
         loader = self.kind.loader_for(as_type) or next(iter(loaders.values()))
@@ -99,7 +105,8 @@ class Snapshot:
             file.require_unchanged()
         if len(self.dataset.files()) != len(self.files):
             raise InputChangedError(
-                f"A file was added to the dataset {self.dataset.name!r} in mid-run. Run again when the copy has ended."
+                "A file was added to the dataset {dataset!r} in mid-run. Run again when the copy has ended.",
+                dataset=self.dataset.name,
             )
 
 
@@ -125,7 +132,12 @@ class Catalog:
         entries = {name: (e, at / "datasets" / name) for file, at in files for name, e in file.datasets.items()}
         for name in given:
             if name not in defaults:
-                raise PipelineError(f"{files[-1][1].path} has no parameter {name!r}. {did_you_mean(name, defaults)}")
+                raise PipelineError(
+                    "{path} has no parameter {name!r}. {hint}",
+                    path=files[-1][1].path,
+                    name=name,
+                    hint=did_you_mean(name, defaults),
+                )
         return cls(entries, Parameters(defaults, given, folder.absolute()), files)
 
     @cached_property
@@ -143,12 +155,20 @@ class Catalog:
 
     def dataset(self, name: str, asked_at: YamlLocation | str) -> Dataset:
         if name not in self.entries:
-            raise PipelineError(f"{asked_at}: there is no dataset {name!r}. {did_you_mean(name, self.entries)}")
+            raise PipelineError(
+                "{asked_at}: there is no dataset {name!r}. {hint}",
+                asked_at=asked_at,
+                name=name,
+                hint=did_you_mean(name, self.entries),
+            )
         entry, place = self.entries[name]
         kind = find_kind(entry.kind)
         if kind is None:
             raise PipelineError(
-                f"{place / 'kind'}: there is no dataset kind {entry.kind!r}. {did_you_mean(entry.kind, all_kinds())}"
+                "{place}: there is no dataset kind {kind!r}. {hint}",
+                place=place / "kind",
+                kind=entry.kind,
+                hint=did_you_mean(entry.kind, all_kinds()),
             )
         path = self.parameters.path(entry.path, place / "path")
         options = validate(kind.options, self.settings(entry.model_extra or {}, place), place, "option")

@@ -78,16 +78,22 @@ def read_file(path: Path, shape: type[Model]) -> tuple[Model, YamlLocation]:
     if not path.is_file():
         nearby = [str(file) for folder in (path.parent, Path("pipelines")) for file in folder.glob("*.y*ml")]
         cure = did_you_mean(str(path), nearby) if nearby else "Start a project with `fmgis init DIR`."
-        raise PipelineError(f"There is no file {path}. {cure}")
+        raise PipelineError("There is no file {path}. {cure}", path=path, cure=cure)
     data, place = read_document(path)
     if not isinstance(data, dict):
-        raise PipelineError(f"{place}: expected a mapping that starts with `version: {FILE_VERSION}`.")
+        raise PipelineError(
+            "{place}: expected a mapping that starts with `version: {file_version}`.",
+            place=place,
+            file_version=FILE_VERSION,
+        )
     if data.get("version") in ("1", "1.0"):
         data["version"] = 1
     if isinstance(version := data.get("version"), int) and version > FILE_VERSION:
         raise PipelineError(
-            f"{place / 'version'}: this file has version {version}, and this fmgis reads up to "
-            f"{FILE_VERSION}. Upgrade fmgis."
+            "{place}: this file has version {version}, and this fmgis reads up to {file_version}. Upgrade fmgis.",
+            place=place / "version",
+            version=version,
+            file_version=FILE_VERSION,
         )
     return validate(shape, data, place, "key"), place
 

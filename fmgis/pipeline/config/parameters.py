@@ -44,7 +44,9 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
     for setting in settings:
         name, equals, text = setting.partition("=")
         if not equals:
-            raise PipelineError(f"--set {redact(setting)}: expected NAME=VALUE, such as --set resolution=2.")
+            raise PipelineError(
+                "--set {setting}: expected NAME=VALUE, such as --set resolution=2.", setting=redact(setting)
+            )
         is_collection = text[:1] + text[-1:] in ("[]", "{}")
         values[name.strip()] = parse_document(text, Path("--set"))[0] if is_collection else plain_value(text)
     return values
@@ -71,7 +73,9 @@ class Parameters:
         """Replace each `${name}`. One that is the whole text keeps its type; a null makes the whole text null."""
         self._expanded += 1
         if self._expanded > 5 * MOST_VALUES or len(within) > MOST_LEVELS:
-            raise PipelineError(f"{place}: the parameters expand past the limit. Refer to fewer, less deeply.")
+            raise PipelineError(
+                "{place}: the parameters expand past the limit. Refer to fewer, less deeply.", place=place
+            )
         if isinstance(template, dict):
             return {key: self.fill(item, place / key, within) for key, item in template.items()}
         if isinstance(template, list):
@@ -84,7 +88,11 @@ class Parameters:
         if None in values.values():
             return None
         if sum(len(str(values[name])) for name in _REFERENCE.findall(template)) > MOST_BYTES:
-            raise PipelineError(f"{place}: this text expands past the limit of {MOST_BYTES:,} letters.")
+            raise PipelineError(
+                "{place}: this text expands past the limit of {most_bytes:,} letters.",
+                place=place,
+                most_bytes=MOST_BYTES,
+            )
         return _REFERENCE.sub(lambda reference: str(values[reference[1]]), template)
 
     def path(self, template: Any, place: YamlLocation) -> str | None:
@@ -93,7 +101,9 @@ class Parameters:
         if value is None:
             return None
         if isinstance(value, list | dict) or "\0" in str(value):
-            raise PipelineError(f"{place}: {redact(value)!r} is not a path. Give one file, folder or glob.")
+            raise PipelineError(
+                "{place}: {value!r} is not a path. Give one file, folder or glob.", place=place, value=redact(value)
+            )
         self._refuse_climbing(template, place)
         return absolute(str(value), self.start_of(template, is_path=True))
 
@@ -113,7 +123,9 @@ class Parameters:
             name = reference[1]
             if reference.start() and ".." in re.split(r"[/\\]", str(self._value(name, place, ()))):
                 raise PipelineError(
-                    f"{place}: the parameter {name!r} is part of a file name here. Take '..' out of it."
+                    "{place}: the parameter {name!r} is part of a file name here. Take '..' out of it.",
+                    place=place,
+                    name=name,
                 )
             if name not in self.given:
                 self._refuse_climbing(*self.defaults[name])
@@ -123,9 +135,16 @@ class Parameters:
         if name in self.given:
             return self.given[name].value
         if name not in self.defaults:
-            raise PipelineError(f"{place}: there is no parameter {name!r}. {did_you_mean(name, self.defaults)}")
+            raise PipelineError(
+                "{place}: there is no parameter {name!r}. {hint}",
+                place=place,
+                name=name,
+                hint=did_you_mean(name, self.defaults),
+            )
         if name in within:
-            raise PipelineError(f"{place}: the parameters refer to each other: {' -> '.join([*within, name])}.")
+            raise PipelineError(
+                "{place}: the parameters refer to each other: {value}.", place=place, value=" -> ".join([*within, name])
+            )
         return self.fill(*self.defaults[name], (*within, name))
 
 

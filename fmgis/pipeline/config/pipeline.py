@@ -67,7 +67,7 @@ class Pipeline:
         repeated = [step.name for region in self.regions.values() for step in region.steps]
         if stage not in names + repeated:
             hint = did_you_mean(stage, dict.fromkeys(repeated + names))
-            raise PipelineError(f"{self.path} has no stage {stage!r}. {hint}")
+            raise PipelineError("{path} has no stage {stage!r}. {hint}", path=self.path, stage=stage, hint=hint)
         steps = _with_checks(with_upstream({stage}, self.steps), self.steps)
         regions = self.regions if stage in names else {name: each.only(stage) for name, each in self.regions.items()}
         unasked = [step for step in self.steps if step not in steps]
@@ -121,9 +121,11 @@ def _noting(pipeline: Pipeline, *notices: Notice) -> Pipeline:
 def _define(path: Path, given: dict[str, Given], *, may_repeat: bool) -> Pipeline:
     file, place = read_file(path, PipelineFile)
     if not (file.stages or file.repeat):
-        raise PipelineError(f"{place}: this file has no `stages`, so it is not a pipeline.")
+        raise PipelineError("{place}: this file has no `stages`, so it is not a pipeline.", place=place)
     if file.repeat and not may_repeat:
-        raise PipelineError(f"{place / 'repeat'}: a repeated pipeline cannot repeat another. Move this section up.")
+        raise PipelineError(
+            "{place}: a repeated pipeline cannot repeat another. Move this section up.", place=place / "repeat"
+        )
     pipeline = _bind(path, file, place, _catalog_of(file, place, given))
     if for_sample := _sample_defaults(pipeline, file, place):
         catalog = _catalog_of(file, place, given)
@@ -155,7 +157,7 @@ def outputs_folder(parameters: Parameters, place: YamlLocation) -> Path:
     template = "${outputs}" if "outputs" in parameters.defaults else f"outputs/{place.path.stem}"
     outputs = parameters.path(template, place / "params" / "outputs")
     if outputs is None or Path(outputs).is_file():
-        raise PipelineError(f"{place / 'params' / 'outputs'}: the parameter 'outputs' must name a folder.")
+        raise PipelineError("{place}: the parameter 'outputs' must name a folder.", place=place / "params" / "outputs")
     return Path(outputs)
 
 
@@ -179,7 +181,9 @@ def _sample_defaults(
     parameters, shared = pipeline.catalog.parameters, pipeline.catalog.files[0][0].params
     for name in file.sample.keys() - parameters.defaults.keys():
         hint = did_you_mean(name, parameters.defaults)
-        raise PipelineError(f"{place / 'sample' / name}: there is no parameter {name!r}. {hint}")
+        raise PipelineError(
+            "{place}: there is no parameter {name!r}. {hint}", place=place / "sample" / name, name=name, hint=hint
+        )
     named = {dataset.parameter: dataset for dataset in pipeline.sources if dataset.parameter in shared}
     if not (file.sample and synthetic.is_sample(named.values())):
         return {}
@@ -204,7 +208,9 @@ def _regions(repeat: RepeatEntry, place: YamlLocation, outer: Parameters, output
     folders = {str(outputs).casefold(): "the whole run"}
     for name, location, own in _members(repeat.over, place / "over", outer):
         if not name.strip(". ") or re.search(r'[\x00-\x1f/\\:*?"<>|]', name):
-            raise PipelineError(f"{place / 'over'}: {name!r} cannot name a region, for it cannot name a folder.")
+            raise PipelineError(
+                "{place}: {name!r} cannot name a region, for it cannot name a folder.", place=place / "over", name=name
+            )
         region = {"name": Given(name, outer.folder), "path": Given(location, outer.folder)}
         inner = Parameters(outer.defaults, outer.given | region, outer.folder, used=outer.used)
         given = {
@@ -215,13 +221,18 @@ def _regions(repeat: RepeatEntry, place: YamlLocation, outer: Parameters, output
         folder = str(pipeline.outputs).casefold()
         if name in regions or folder in folders:
             raise PipelineError(
-                f"{place}: the region {name!r} has the same name or outputs as {folders.get(folder, 'another')}. "
-                "Give each its own name, and set `outputs` from ${name}."
+                "{place}: the region {name!r} has the same name or outputs as {folders}. Give each its own name, and "
+                "set `outputs` from ${{name}}.",
+                place=place,
+                name=name,
+                folders=folders.get(folder, "another"),
             )
         regions[name], folders[folder] = pipeline, repr(name)
     if not regions:
         shown = outer.fill(repeat.over, place / "over")
-        raise PipelineError(f"{place / 'over'}: {shown!r} matches no region. Check the path, or give a list.")
+        raise PipelineError(
+            "{place}: {shown!r} matches no region. Check the path, or give a list.", place=place / "over", shown=shown
+        )
     return _with_sample_kept_out(regions)
 
 
@@ -273,7 +284,7 @@ def _members(over: Any, place: YamlLocation, parameters: Parameters) -> Iterator
             path = Path(absolute(str(member), folder))
             yield path.stem if path.is_file() else path.name, str(path), {}
         elif member.get("name") is None:
-            raise PipelineError(f"{place / number}: this region has no `name`. Add one.")
+            raise PipelineError("{place}: this region has no `name`. Add one.", place=place / number)
         else:
             own = {key: Given(value, folder) for key, value in member.items() if key not in ("name", "path")}
             yield str(member["name"]), absolute(str(member.get("path", member["name"])), folder), own

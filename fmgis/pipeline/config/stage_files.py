@@ -33,9 +33,11 @@ class StageFile:
     def read(cls, name: str, folder: Path, place: YamlLocation) -> "StageFile":
         path = Path(os.path.normpath(folder / name))
         if path.suffix != ".py" or not path.is_relative_to(os.path.normpath(folder)):
-            raise PipelineError(f"{place}: {name!r} is no .py file in the catalog's folder. Put it there.")
+            raise PipelineError(
+                "{place}: {name!r} is no .py file in the catalog's folder. Put it there.", place=place, name=name
+            )
         if not path.is_file():
-            raise PipelineError(f"{place}: there is no file {path}. Check the name.")
+            raise PipelineError("{place}: there is no file {path}. Check the name.", place=place, path=path)
         return cls(path, path.read_bytes())
 
     @property
@@ -54,7 +56,11 @@ def own_stages(files: Iterable[StageFile]) -> dict[str, Stage]:
     for file in files:
         for name, stage in file.stages.items():
             if stages.setdefault(name, stage) is not stage:
-                raise PipelineError(f"{file.path}: another of the project's files has a stage {name!r}. Rename one.")
+                raise PipelineError(
+                    "{path}: another of the project's files has a stage {name!r}. Rename one.",
+                    path=file.path,
+                    name=name,
+                )
     return stages
 
 
@@ -74,5 +80,11 @@ def _execute(file: StageFile) -> dict[str, Stage]:
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == name]
         line = lines[-1] if lines else getattr(error, "lineno", None) or 1
-        raise PipelineError(f"{name}:{line}: these stages cannot be loaded. {type(error).__name__}: {error}") from error
+        raise PipelineError(
+            "{name}:{line}: these stages cannot be loaded. {name2}: {error}",
+            name=name,
+            line=line,
+            name2=type(error).__name__,
+            error=error,
+        ) from error
     return dict(stages)

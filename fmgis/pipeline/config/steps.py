@@ -40,7 +40,9 @@ class Step:
     def stage(self) -> Stage:
         stage = own_stages(self.stage_files).get(self.use) or find_stage(self.use)
         if stage is None:
-            raise PipelineError(f"The stage {self.use!r} is not installed here. Install its package on every worker.")
+            raise PipelineError(
+                "The stage {use!r} is not installed here. Install its package on every worker.", use=self.use
+            )
         return stage
 
     @property
@@ -152,12 +154,21 @@ def _fitting(dataset: Dataset, port: Port | None, place: YamlLocation, *, saving
         kinds = " or ".join(kinds_for(port.type, saving=saving))
         needed = f"needs one of the kind {kinds}" if kinds else "has a type that no installed kind takes"
         raise PipelineError(
-            f"{place}: the dataset {dataset.name!r} is of the kind {kind.name}, but {place.keys[-1]!r} {needed}."
+            "{place}: the dataset {dataset!r} is of the kind {kind}, but {keys!r} {needed}.",
+            place=place,
+            dataset=dataset.name,
+            kind=kind.name,
+            keys=place.keys[-1],
+            needed=needed,
         )
     if saving and dataset.path and kind.suffixes and not dataset.path.lower().endswith(kind.suffixes):
         raise PipelineError(
-            f"{place}: the {kind.name} {dataset.name!r} cannot be written as {Path(dataset.path).name}. "
-            f"End its path in {', '.join(kind.suffixes)}."
+            "{place}: the {kind} {dataset!r} cannot be written as {file}. End its path in {suffixes}.",
+            place=place,
+            kind=kind.name,
+            dataset=dataset.name,
+            file=Path(dataset.path).name,
+            suffixes=", ".join(kind.suffixes),
         )
     return dataset
 

@@ -83,7 +83,10 @@ def may_mix(parameters: Parameters) -> bool | None:
     value = parameters.value(PARAMETER)
     if value is not None and str(value).lower() not in ("true", "false"):
         raise PipelineError(
-            f"{parameters.defaults[PARAMETER][1]}: {PARAMETER} cannot be {value!r}. Give true or false."
+            "{defaults}: {parameter} cannot be {value!r}. Give true or false.",
+            defaults=parameters.defaults[PARAMETER][1],
+            parameter=PARAMETER,
+            value=value,
         )
     return None if value is None else str(value).lower() == "true"
 

@@ -42,7 +42,11 @@ class YamlLocation:
 
 def read_document(path: Path) -> tuple[Any, YamlLocation]:
     if path.stat().st_size > MOST_BYTES:
-        raise PipelineError(f"{path} is larger than {MOST_BYTES:,} bytes, the limit for a catalog or pipeline file.")
+        raise PipelineError(
+            "{path} is larger than {most_bytes:,} bytes, the limit for a catalog or pipeline file.",
+            path=path,
+            most_bytes=MOST_BYTES,
+        )
     data, place = _parse_once(_decode(path), path)
     return deepcopy(data), place
 
@@ -54,11 +58,16 @@ def parse_document(text: str, path: Path) -> tuple[Any, YamlLocation]:
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise PipelineError(
-            f"{path}:{mark.line + 1}: this is not valid YAML ({error.problem}). Indent with spaces, not tabs. "
-            "Put single quotes round a text that holds a backslash, a colon, a star or a ${parameter}."
+            "{path}:{line}: this is not valid YAML ({problem}). Indent with spaces, not tabs. Put single quotes round "
+            "a text that holds a backslash, a colon, a star or a ${{parameter}}.",
+            path=path,
+            line=mark.line + 1,
+            problem=error.problem,
         ) from error
     except YAMLError as error:
-        raise PipelineError(f"{path}: this is not a text file of YAML ({error}). Save it as UTF-8.") from error
+        raise PipelineError(
+            "{path}: this is not a text file of YAML ({error}). Save it as UTF-8.", path=path, error=error
+        ) from error
 
 
 _parse_once = lru_cache(16)(parse_document)  # every region reads the same two files
@@ -87,7 +96,9 @@ def _decode(path: Path) -> str:
         lines = content.splitlines()
         for number, line in enumerate(lines, 1):
             if not re.sub(rb"(^|\s)#[^'\"]*$|^\s*#.*", b"", line).isascii():
-                raise PipelineError(f"{path}:{number}: this line is not UTF-8. Save the file as UTF-8.") from error
+                raise PipelineError(
+                    "{path}:{number}: this line is not UTF-8. Save the file as UTF-8.", path=path, number=number
+                ) from error
         return content.decode("ascii", errors="ignore")
 
 

@@ -132,7 +132,8 @@ class WorkFolder:
             lock.acquire(timeout=0.2)  # `is_locked` holds it for an instant
         except filelock.Timeout:
             raise LockedError(
-                f"Another run holds the lock on {self.outputs}. Wait for it to end, or set other outputs."
+                "Another run holds the lock on {outputs}. Wait for it to end, or set other outputs.",
+                outputs=self.outputs,
             ) from None
         try:
             self._sweep()

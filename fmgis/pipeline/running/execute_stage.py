@@ -45,7 +45,9 @@ def _call_and_save(step: Step, given: dict[str, Any], work: Workspace, drafts: P
     try:
         result = stage.function(**arguments, **given, **step.options)
     except SystemExit as ending:  # it would end the whole night, perhaps with the status 0
-        raise FmgisError(f"{stage.name} called sys.exit({ending.code!r}). Raise an error instead.") from None
+        raise FmgisError(
+            "{stage} called sys.exit({code!r}). Raise an error instead.", stage=stage.name, code=ending.code
+        ) from None
     if stage.is_check and result is not None:
         raise TypeError(f"{stage.name} returned {result!r:.40}. A check refuses by raising; an output needs a type.")
     values = result._asdict() if stage.returns_several else {stage.output: result}

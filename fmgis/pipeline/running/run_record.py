@@ -119,9 +119,19 @@ class Run:
         for step in self.pipeline.all_steps:
             result = self.stages.get(step.name, StageResult("skipped", "it was not reached"))
             if result.status in ("failed", "skipped") and any(dataset.name == name for dataset in step.written):
-                raise InputError(f"This run did not make {name!r}: {step.name} {result.status} ({result.reason}).")
+                raise InputError(
+                    "This run did not make {name!r}: {step} {status} ({reason}).",
+                    name=name,
+                    step=step.name,
+                    status=result.status,
+                    reason=result.reason,
+                )
             if name in result.unmade:
-                raise InputError(f"This run did not make {name!r}: {step.name} had none to give. See its notices.")
+                raise InputError(
+                    "This run did not make {name!r}: {step} had none to give. See its notices.",
+                    name=name,
+                    step=step.name,
+                )
         return self.where_now(self.pipeline.catalog.dataset(name, "The catalog")).load()
 
     def where_now(self, dataset: Dataset) -> Dataset:
@@ -226,7 +236,11 @@ def region_outputs_in(record: Mapping[str, Any], outputs: Path) -> dict[str, Pat
 def read_record(path: Path) -> dict[str, Any]:
     record = json.loads(path.read_bytes())
     if record["version"] > RECORD_VERSION:
-        raise InputError(f"{path} was written by a newer fmgis (record version {record['version']}). Upgrade fmgis.")
+        raise InputError(
+            "{path} was written by a newer fmgis (record version {version}). Upgrade fmgis.",
+            path=path,
+            version=record["version"],
+        )
     return record
 
 

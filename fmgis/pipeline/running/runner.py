@@ -131,7 +131,7 @@ def _computing_on(workers: int | None, scheduler: str | None) -> Iterator[Cores]
     import dask
 
     if workers is not None and workers < 1:
-        raise InputError(f"There cannot be {workers} workers. Give 1 or more.")
+        raise InputError("There cannot be {workers} workers. Give 1 or more.", workers=workers)
     cores = Cores(workers or current_cores().count)
     with dask.config.set(num_workers=cores.count, pool=cores), _client(scheduler) if scheduler else nullcontext():
         yield cores
@@ -144,8 +144,10 @@ def _client(scheduler: str) -> Any:
         return Client(scheduler, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, and give the "
-            "address that it prints."
+            "No dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, and give the "
+            "address that it prints.",
+            scheduler=scheduler,
+            error=error,
         ) from error
 
 
@@ -155,6 +157,8 @@ def _require_shared(keeper: RunKeeper) -> None:
             blind = [worker for worker, sees in client.run(probe.is_dir).items() if not sees]
         if blind:
             raise InputError(
-                f"The workers {listing(blind)} do not see {folder}. Mount the project's folder at the same path "
-                "on every machine."
+                "The workers {blind} do not see {folder}. Mount the project's folder at the same path on every "
+                "machine.",
+                blind=listing(blind),
+                folder=folder,
             )

@@ -155,8 +155,11 @@ def _unproject(crs: Any, points: np.ndarray) -> np.ndarray:
     if (nowhere := ~((np.abs(longitude) <= 540) & (np.abs(latitude) <= 90 + _TOLERANCE_DEG))).any():
         easting, northing = points[nowhere][0]
         raise CRSError(
-            f"The layer's corner at {easting:.10g}, {northing:.10g} is nowhere on Earth in {describe_crs(crs)}. "
-            "Mend it, or give the CRS that the layer is really in."
+            "The layer's corner at {easting:.10g}, {northing:.10g} is nowhere on Earth in {describe_crs}. Mend it, or "
+            "give the CRS that the layer is really in.",
+            easting=easting,
+            northing=northing,
+            describe_crs=describe_crs(crs),
         )
     return np.column_stack([longitude, np.clip(latitude, -90, 90)])
 

@@ -87,7 +87,9 @@ class MapWindow:
         easting, northing = self.projection.forward(*self.window.grid(*_PROBES))
         places, radius = (easting + 1j * northing)[np.isfinite(easting)], self.projection.ellipsoid.a
         if len(places) < 2:
-            raise InputError(f"{self.projection.title} does not reach this region. Choose another projection.")
+            raise InputError(
+                "{title} does not reach this region. Choose another projection.", title=self.projection.title
+            )
         middle = complex(np.median(places.real), np.median(places.imag))
         return middle, _REACH * radius if _square_distance(places - middle).max() > _UNBOUNDED * radius else np.inf
 

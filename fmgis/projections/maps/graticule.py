@@ -21,10 +21,15 @@ class Graticule:
     def __post_init__(self) -> None:
         west, south, east, north = self.window
         if not 0 < self.step <= 180:
-            raise InputError(f"The graticule's step is {self.step:g}°. Give one above 0 and up to 180, such as 15.")
+            raise InputError(
+                "The graticule's step is {step:g}°. Give one above 0 and up to 180, such as 15.", step=self.step
+            )
         if (count := ((east - west) / self.step + 1) * ((north - south) / self.step + 1)) > _MOST_NODES:
             raise InputError(
-                f"A step of {self.step:g}° gives {count:,.0f} points, and {_MOST_NODES:,} is the most. Widen the step."
+                "A step of {step:g}° gives {count:,.0f} points, and {most_nodes:,} is the most. Widen the step.",
+                step=self.step,
+                count=count,
+                most_nodes=_MOST_NODES,
             )
 
     def longitudes_and_latitudes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -108,7 +108,9 @@ def _marks_in_degrees(shapes: np.ndarray, crs: Any) -> np.ndarray:
         longitude, latitude = to_degrees(crs, *points.T)
         known = np.isfinite(longitude + latitude) & (np.abs(latitude) <= 90.000001)
         if not known.any():
-            raise CRSError(f"The layer lies nowhere on Earth in {crs.name}. Give it the CRS that it is really in.")
+            raise CRSError(
+                "The layer lies nowhere on Earth in {crs}. Give it the CRS that it is really in.", crs=crs.name
+            )
         longitude, latitude = np.where(known, longitude, np.nan), np.where(known, latitude, np.nan)
         around = wrap_longitude(longitude - 180) + 180
         crosses = np.ptp(around[known]) < 180 < np.ptp(longitude[known])

@@ -73,7 +73,9 @@ def total_parcels(parcels: Partitioned) -> Totals:
 
 def _totals_of(part: Rows) -> Totals:
     if missing := [column for column in _REQUIRED if column not in part]:
-        raise InputError(f"The parcels have no column {listing(missing)}. Give the layer that areas.measure writes.")
+        raise InputError(
+            "The parcels have no column {missing}. Give the layer that areas.measure writes.", missing=listing(missing)
+        )
     labels = _label_columns(part)
     rows = part.select(Selection(frozenset([*_REQUIRED, *labels]))).attributes()
     for column in TRUE_AREA, *zonal_statistics.COLUMNS:

@@ -58,8 +58,12 @@ def boundary_on(clip: to_dem_crs.Shapes | shapely.Geometry, bounds: Bounds, crs:
     if not boundary.intersection(shapely.box(*bounds)).area:
         west, south, east, north = bounds
         raise InputError(
-            f"No polygon of `--clip` meets the points, which lie from easting {west:,.0f} to {east:,.0f} and northing "
-            f"{south:,.0f} to {north:,.0f}. Give closed boundaries, and check the CRS of both."
+            "No polygon of `--clip` meets the points, which lie from easting {west:,.0f} to {east:,.0f} and northing "
+            "{south:,.0f} to {north:,.0f}. Give closed boundaries, and check the CRS of both.",
+            west=west,
+            east=east,
+            south=south,
+            north=north,
         )
     return boundary
 
@@ -74,9 +78,16 @@ def checked_grid(bounds: Bounds, count: int, resolution: float, crs: pyproj.CRS)
 def _require_few_cells(cells: float, count: int, resolution: float, place: str) -> None:
     if cells > min(MOST_CELLS, max(ALWAYS_ALLOWED_CELLS, MOST_CELLS_PER_POINT * count)):
         raise InputError(
-            f"At a resolution of {resolution:g} m the DEM would have {cells:,.0f} cells{'' if place else ' or more'}, "
-            f"for {count:,} points{place}. The limit is {MOST_CELLS:,} cells, and {MOST_CELLS_PER_POINT:,} a point. "
-            "Check the resolution, which is in metres, and that all the points belong to one area."
+            "At a resolution of {resolution:g} m the DEM would have {cells:,.0f} cells{value}, for {count:,} "
+            "points{place}. The limit is {most_cells:,} cells, and {most_cells_per_point:,} a point. Check the "
+            "resolution, which is in metres, and that all the points belong to one area.",
+            resolution=resolution,
+            cells=cells,
+            value="" if place else " or more",
+            count=count,
+            place=place,
+            most_cells=MOST_CELLS,
+            most_cells_per_point=MOST_CELLS_PER_POINT,
         )
 
 

@@ -97,7 +97,10 @@ def as_cloud(points: Any, crs: CRSLike | None, height_column: str | None = None)
         raise InputError("height_column is for a path or a GeoDataFrame. Give it to read_points, or leave it out.")
     if isinstance(points, PointCloud):
         if crs is not None and not same_crs(parse_crs(crs), points.crs):
-            raise CRSError(f"The points are in {describe_crs(points.crs)}. To overrule that, give crs to read_points.")
+            raise CRSError(
+                "The points are in {describe_crs}. To overrule that, give crs to read_points.",
+                describe_crs=describe_crs(points.crs),
+            )
         return points
     xyz = as_rows(points, 3)
     return _in_memory(PointsInMemory(xyz.compress(complete_rows(xyz), axis=0)), crs)
@@ -128,8 +131,10 @@ def ground_points(cloud: PointCloud, store: ArrayStore) -> GroundPoints:
     if not any(cached.count for cached in sources):
         reasons = "".join(f"; {reason}: {count:,}" for reason, count in sorted(dropped.items()))
         raise InputError(
-            f"{listing(source.name for source in cloud.sources)}: there are no points to make a DEM from{reasons}. "
-            "Check the files, and the choice of `--classes`."
+            "{sources}: there are no points to make a DEM from{reasons}. Check the files, and the choice of "
+            "`--classes`.",
+            sources=listing(source.name for source in cloud.sources),
+            reasons=reasons,
         )
     keys = keys.union(*(cached.keys for cached in sources))
     with_returns, sources = [cached for cached in sources if cached.returns], [c for c in sources if c.count]
@@ -148,8 +153,9 @@ def _require_heights(cached: CachedSource, whole: PointCounts) -> None:
         return
     if from_zero < _LEAST_RELIEF:
         raise InputError(
-            f"{name}: every height is 0, or nearly. Either the file has no heights, or it is height-normalised: it "
-            "holds heights above the ground. Use the points with their heights above sea level."
+            "{name}: every height is 0, or nearly. Either the file has no heights, or it is height-normalised: it "
+            "holds heights above the ground. Use the points with their heights above sea level.",
+            name=name,
         )
     if from_zero < _SHORE and point_counts.median(point_counts.lows[:, 2] * point_counts.highs[:, 2]) < 0:
         notify("warning", "{file}: the ground scatters about height 0. It may be height-normalised.", file=name)
@@ -221,7 +227,11 @@ def _vertices(layer: gpd.GeoDataFrame | gpd.GeoSeries, height_column: str | None
     if height_column is not None:
         columns = [str(name) for name in getattr(layer, "columns", ())]
         if height_column not in columns:
-            raise InputError(f"The layer has no column {height_column!r}. {did_you_mean(height_column, columns)}")
+            raise InputError(
+                "The layer has no column {height_column!r}. {hint}",
+                height_column=height_column,
+                hint=did_you_mean(height_column, columns),
+            )
         heights = pd.to_numeric(layer[height_column], errors="coerce").to_numpy(float, na_value=np.nan)
         xyz[:, 2] = without_codes(heights)[feature[part]]
     elif len(shapes) and not shapely.has_z(shapes).any():
@@ -243,8 +253,9 @@ def _in_memory(points: PointsInMemory, crs: Any) -> PointCloud:
     plane = identify(horizontal_crs(parse_crs(crs)))
     if plane.is_geographic or unit_of(plane) != 1:
         raise CRSError(
-            f"{describe_crs(plane)} does not count in metres. Transform the points first, as in "
-            "points.to_crs(points.estimate_utm_crs()), and see that their heights are metres too."
+            "{describe_crs} does not count in metres. Transform the points first, as in "
+            "points.to_crs(points.estimate_utm_crs()), and see that their heights are metres too.",
+            describe_crs=describe_crs(plane),
         )
     heights = heights_of(parse_crs(crs))
     if heights.metres not in (None, 1):

@@ -68,7 +68,11 @@ class DemPlan:
         resolution = require_length("resolution", resolution)
         extrapolate = 0.0 if extrapolate == 0 else require_length("distance to extrapolate", extrapolate)
         if tile_size is not None and not (isinstance(tile_size, int | np.integer) and 0 < tile_size <= 4 * TILE_CELLS):
-            raise InputError(f"The tile_size is {tile_size!r}. Give a number of cells from 1 to {4 * TILE_CELLS}.")
+            raise InputError(
+                "The tile_size is {tile_size!r}. Give a number of cells from 1 to {tile_cells}.",
+                tile_size=tile_size,
+                tile_cells=4 * TILE_CELLS,
+            )
         if not as_reference:
             extent.require_likely_resolution(cloud, resolution)
         ground = ground_points(cloud, store)
@@ -102,8 +106,9 @@ class DemPlan:
             raise InputError("No point lies inside or near the polygons of `--clip`. Check the boundary and its CRS.")
         if not any(tile.has_cells for tile in tiles):
             raise InputError(
-                f"The polygons of `--clip` are so small that no cell of {resolution:g} m has its centre in them. "
-                "Check the boundary, or give a finer `--resolution`."
+                "The polygons of `--clip` are so small that no cell of {resolution:g} m has its centre in them. Check "
+                "the boundary, or give a finer `--resolution`.",
+                resolution=resolution,
             )
         return cls(grid, tiles, ground, spacing, screening, bounds, heights_of(cloud.heights).datum)
 

@@ -190,7 +190,11 @@ def _checked(xyz: ArrayLike) -> np.ndarray:
     points = as_rows(xyz, 3)
     if len(absurd := np.argwhere(np.isfinite(points) & (np.abs(points) > _LARGEST_COORDINATE))):
         row, column = absurd[0]
-        raise InputError(f"Point {row} has the coordinate {points[row, column]:g}. Give metres, or NaN for none.")
+        raise InputError(
+            "Point {row} has the coordinate {points:g}. Give metres, or NaN for none.",
+            row=row,
+            points=points[row, column],
+        )
     if len(points) > 1000 and 0 < (np.fmax.reduce(points[:, :2]) - np.fmin.reduce(points[:, :2])).max() < 1:
         raise InputError("All points lie within one unit of each other, as if in degrees. Project them to metres.")
     return points

@@ -182,12 +182,14 @@ def _as_geometry(line: Any, number: int) -> shapely.Geometry:
     try:
         return line if isinstance(line, shapely.Geometry) else shapely.LineString(line)
     except (TypeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"Break line {number} is no line. Give a geometry, or two or more corners.") from error
+        raise InputError(
+            "Break line {number} is no line. Give a geometry, or two or more corners.", number=number
+        ) from error
 
 
 def _lines_of(geometry: shapely.Geometry, number: int) -> Iterator[shapely.LineString]:
     if isinstance(geometry, shapely.Point):
-        raise InputError(f"Break line {number} is a point. Give lines, or the polygons of sub-regions.")
+        raise InputError("Break line {number} is a point. Give lines, or the polygons of sub-regions.", number=number)
     if isinstance(geometry, shapely.LineString):
         yield geometry
     else:

@@ -64,7 +64,7 @@ class Multiquadric:
         _require_choice("mode", self.mode, ("local", "global"))
         _require_choice("kernel", self.kernel, ("auto", "cone", "hyperboloid"))
         if self.trend not in (0, 1, 2):
-            raise InputError(f"A trend of degree {self.trend!r} is not offered. Choose 0, 1 or 2.")
+            raise InputError("A trend of degree {trend!r} is not offered. Choose 0, 1 or 2.", trend=self.trend)
         for name, length in ("shape", self.shape), ("max_gap", self.max_gap):
             if length is not None:
                 require_length(name, length)
@@ -141,22 +141,34 @@ def _with_line_points(xyz: np.ndarray, spacing: PointSpacing, lines: BreakLines 
 def require_global_size(count: int) -> None:
     if count > MOST_GLOBAL_POINTS:
         raise InputError(
-            f"The global mode takes at most {MOST_GLOBAL_POINTS:,} points, because its time grows with their cube, "
-            f'and there are {count:,}. Use mode="local", which takes any number.'
+            "The global mode takes at most {most_global_points:,} points, because its time grows with their cube, and "
+            'there are {count:,}. Use mode="local", which takes any number.',
+            most_global_points=MOST_GLOBAL_POINTS,
+            count=count,
         )
 
 
 def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(f"There is no {name} {value!r}. {did_you_mean(str(value), choices)}")
+        raise InputError(
+            "There is no {name} {value!r}. {hint}", name=name, value=value, hint=did_you_mean(str(value), choices)
+        )
 
 
 def _checked_points(xy: ArrayLike, z: ArrayLike) -> np.ndarray:
     places, heights = as_rows(xy, 2), np.asarray(z, dtype=np.float64)
     if heights.shape != (len(places),):
-        raise InputError(f"z has the shape {heights.shape}. Give one height for each of the {len(places):,} points.")
+        raise InputError(
+            "z has the shape {shape}. Give one height for each of the {count:,} points.",
+            shape=heights.shape,
+            count=len(places),
+        )
     xyz = np.column_stack([places, heights])
     if not np.isfinite(xyz).all():
         row = int(np.argmin(np.isfinite(xyz).all(axis=1)))
-        raise InputError(f"Row {row} of the points is {xyz[row].tolist()}. Remove points with a missing value.")
+        raise InputError(
+            "Row {row} of the points is {tolist}. Remove points with a missing value.",
+            row=row,
+            tolist=xyz[row].tolist(),
+        )
     return xyz

@@ -57,7 +57,11 @@ class PointBlock:
                 if store.get(self.key) is None:
                     _write_blocks(self.source, self.source_key, store)
             if (stored := store.get(self.key)) is None:
-                raise FmgisError(f"The work files of {self.source.name} cannot be read back. Check {store.folder}.")
+                raise FmgisError(
+                    "The work files of {file} cannot be read back. Check {folder}.",
+                    file=self.source.name,
+                    folder=store.folder,
+                )
         return unpack(stored)
 
 

@@ -121,9 +121,11 @@ def as_rows(values: ArrayLike, columns: int) -> np.ndarray:
     try:
         rows = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise InputError(f"The points are not numbers. {wanted} For files, call read_points first.") from error
+        raise InputError(
+            "The points are not numbers. {wanted} For files, call read_points first.", wanted=wanted
+        ) from error
     if rows.ndim != 2 or rows.shape[1] != columns:
-        raise InputError(f"The points have the shape {rows.shape}. {wanted}")
+        raise InputError("The points have the shape {shape}. {wanted}", shape=rows.shape, wanted=wanted)
     return rows
 
 

@@ -199,10 +199,12 @@ def require_spread(parts: Iterable[np.ndarray], name: str) -> None:
         if across > min(1e-3 * along, 0.5):
             return
     if count < 3:
-        raise InputError(f"{name}: a surface needs at least 3 points, and there are {count}.")
+        raise InputError("{name}: a surface needs at least 3 points, and there are {count}.", name=name, count=count)
     raise InputError(
-        f"{name}: all {count:,} points lie on one line (they are collinear), so the slope across it is unknown. "
-        "Add points to either side, and check that the easting and northing are different columns."
+        "{name}: all {count:,} points lie on one line (they are collinear), so the slope across it is unknown. Add "
+        "points to either side, and check that the easting and northing are different columns.",
+        name=name,
+        count=count,
     )
 
 

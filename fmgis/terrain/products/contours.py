@@ -68,8 +68,12 @@ def _trace_tile(
         return {}
     if (highest - lowest) / interval > _MOST_LEVELS:
         raise InputError(
-            f"Heights from {lowest:,.1f} to {highest:,.1f} m make over {_MOST_LEVELS:,} contour levels at an interval "
-            f"of {interval:g} m. Choose a wider one."
+            "Heights from {lowest:,.1f} to {highest:,.1f} m make over {most_levels:,} contour levels at an interval "
+            "of {interval:g} m. Choose a wider one.",
+            lowest=lowest,
+            highest=highest,
+            most_levels=_MOST_LEVELS,
+            interval=interval,
         )
     # In the whole DEM's columns and rows, so that two tiles give the very same point where a line passes between them.
     rows, columns = (np.arange(cells.start, cells.stop + 1) + 0.5 for cells in window)
@@ -108,7 +112,9 @@ def _join_level(tiles: list[_TileLines], scratch: ArrayStore) -> np.ndarray:
     lines = []
     for tile_lines in tiles:
         if (stored := scratch.get(tile_lines.key)) is None:
-            raise FmgisError(f"Contours that were traced into {scratch.folder} are lost or damaged. Run again.")
+            raise FmgisError(
+                "Contours that were traced into {folder} are lost or damaged. Run again.", folder=scratch.folder
+            )
         lines.append(shapely.from_ragged_array(shapely.GeometryType.LINESTRING, stored["corners"], (stored["starts"],)))
     joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(np.concatenate(lines)), directed=True))
     # Rows run southwards, which put the higher ground on the right.

@@ -142,7 +142,9 @@ def _clipped(ground: DemReader, within: Any) -> tuple[DemReader, Outlines]:
     if to_dem_crs.near(polygon, crs, ground.grid)[0]:
         outlines = Outlines.of(polygon, to_dem_crs.onto_grid(crs, ground.grid))
         if not np.isfinite(corners := outlines.corners).all():
-            raise InputError(f"The boundary has a corner that is no place in {ground.grid.crs.name}. Correct it.")
+            raise InputError(
+                "The boundary has a corner that is no place in {crs}. Correct it.", crs=ground.grid.crs.name
+            )
         window = ground.grid.window((*corners.min(axis=0), *corners.max(axis=0)))
         if all(ground.grid[window].shape):
             return ground[window], outlines._replace(corners=ground.grid[window].to_cells(corners))
@@ -160,7 +162,9 @@ def _design(design: Any, grid: Grid, heights: HeightSystem) -> float | Callable[
             raise InputError("The two DEMs do not overlap. Check their CRSs.")
         return partial(_design_heights, reader, to_dem_crs.onto_grid(grid.crs, reader.grid))
     if design is not None and not (isinstance(design, Real) and math.isfinite(design)):
-        raise InputError(f"The design is {design!r}. Give a level in metres, a DEM, or the path of one that exists.")
+        raise InputError(
+            "The design is {design!r}. Give a level in metres, a DEM, or the path of one that exists.", design=design
+        )
     return float(design or 0)
 
 

@@ -113,7 +113,9 @@ def _lines(line: Any, grid: Grid) -> dict[int, np.ndarray]:
     joined = shapely.remove_repeated_points(joined)
     lines = {int(row) + 1: move(shapely.get_coordinates(joined[row])) for row in np.flatnonzero(near)}
     if lost := [number for number, corners in lines.items() if not np.isfinite(corners).all()]:
-        raise InputError(f"Line {lost[0]} has a corner that is no place in {grid.crs.name}. Correct or remove it.")
+        raise InputError(
+            "Line {lost} has a corner that is no place in {crs}. Correct or remove it.", lost=lost[0], crs=grid.crs.name
+        )
     return lines
 
 
@@ -123,10 +125,16 @@ def _one_line(shape: Any, number: int) -> shapely.LineString:
         directed = shapely.line_merge(shape, directed=True)
         shape = directed if isinstance(directed, shapely.LineString) else shapely.line_merge(shape)
         if isinstance(shape, shapely.MultiLineString):
-            raise InputError(f"Line {number} has gaps or branches. Join its parts, or split them with explode().")
+            raise InputError(
+                "Line {number} has gaps or branches. Join its parts, or split them with explode().", number=number
+            )
     if not isinstance(shape, shapely.LineString) or not shape.length > 0:
         found = "no length" if isinstance(shape, shapely.LineString | None) else shape.geom_type
-        raise InputError(f"Line {number} is no line ({found}). Give lines alone; of a polygon, give its boundary.")
+        raise InputError(
+            "Line {number} is no line ({found}). Give lines alone; of a polygon, give its boundary.",
+            number=number,
+            found=found,
+        )
     return shape
 
 
@@ -141,7 +149,12 @@ def _step(step: float | None, grid: Grid) -> float:
 def _stations(length: float, step: float, name: str, rows_each: int = 1) -> np.ndarray:
     """The multiples of the step, and the end."""
     if rows_each * length / step > _MOST_STATIONS:
-        raise InputError(f"A `{name}` of {step:g} m over {length:,.0f} m gives too many rows. Choose a longer one.")
+        raise InputError(
+            "A `{name}` of {step:g} m over {length:,.0f} m gives too many rows. Choose a longer one.",
+            name=name,
+            step=step,
+            length=length,
+        )
     return np.append(np.arange(max(math.ceil((length - _SAME_PLACE_M) / step), 1)) * step, length)
 
 

@@ -32,7 +32,9 @@ def hillshade(dem: Dem, *, azimuth: float = 315.0, altitude: float = 45.0) -> xr
     """Brightness from 1 (shadow) to 255, and NaN where the DEM has no height. The sun's place is in degrees."""
     if not (0 <= altitude <= 90 and np.isfinite(azimuth)):
         raise InputError(
-            f"The sun cannot stand at azimuth {azimuth} and altitude {altitude}. Its altitude is 0 to 90°."
+            "The sun cannot stand at azimuth {azimuth} and altitude {altitude}. Its altitude is 0 to 90°.",
+            azimuth=azimuth,
+            altitude=altitude,
         )
     shade = partial(_brightness, azimuth=np.radians(azimuth), altitude=np.radians(altitude))
     return _derive(DemReader.of(dem, true_to_scale=False), shade, "hillshade", "1")

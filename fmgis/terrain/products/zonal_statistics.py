@@ -66,7 +66,9 @@ def slope_class_areas(
 ) -> pd.DataFrame:
     """`dem_coverage`, then the true area in each class of slope, and that of the part which the DEM lacks."""
     if not (len(limits) and np.isfinite(limits).all() and (np.diff([0, *limits]) > 0).all()):
-        raise InputError(f"The slope limits {list(limits)} must be per cents above 0 that rise, such as [10, 30, 50].")
+        raise InputError(
+            "The slope limits {limits} must be per cents above 0 that rise, such as [10, 30, 50].", limits=list(limits)
+        )
     coverage, (sums,) = _sums(parcels, [reader], limits)
     with np.errstate(invalid="ignore"):
         shares = sums[:, FIRST_CLASS:] / sums[:, [SLOPED_CELLS]]

@@ -44,9 +44,11 @@ class DemReader:
         """Check a DEM without reading it. Only a picture can do without `true_to_scale`."""
         dem = read_if_path(dem, "open_raster")
         if not isinstance(dem, xr.DataArray):
-            raise InputError(f"A DEM must be an xarray.DataArray or a file's path, not a {type(dem).__name__}.")
+            raise InputError(
+                "A DEM must be an xarray.DataArray or a file's path, not a {name}.", name=type(dem).__name__
+            )
         if dem.dtype.kind not in "iuf":
-            raise InputError(f"The DEM's values are of type {dem.dtype}. Heights must be numbers.")
+            raise InputError("The DEM's values are of type {dtype}. Heights must be numbers.", dtype=dem.dtype)
         stored, grid, coordinates = north_up(dem)
         _require_metres(grid.crs)
         reader = cls(stored, Decoding.to_metres(dem, grid.crs), replace(grid, crs=grid.crs.to_2d()), coordinates)
@@ -130,8 +132,9 @@ def _heights(decoding: Decoding, stored: np.ndarray) -> np.ndarray:
     if absurd.any():
         if (undeclared := stored[absurd & np.isfinite(heights)]).size:
             raise InputError(
-                f"The DEM holds {undeclared[0]}, which is no height in metres. If it marks missing cells, "
-                f"declare it: dem.rio.write_nodata({undeclared[0]}), or gdal_edit -a_nodata {undeclared[0]}."
+                "The DEM holds {undeclared}, which is no height in metres. If it marks missing cells, declare it: "
+                "dem.rio.write_nodata({undeclared}), or gdal_edit -a_nodata {undeclared}.",
+                undeclared=undeclared[0],
             )
         heights[absurd] = np.nan
     return heights
@@ -141,8 +144,11 @@ def _require_metres(crs: pyproj.CRS) -> None:
     axis = crs.axis_info[0]
     if crs.is_geographic or axis.unit_conversion_factor != 1.0:
         raise CRSError(
-            f"The DEM is in {crs.name}, whose unit is the {axis.unit_name}; terrain products need a grid in metres. "
-            f'{_REPROJECT} If its heights are in feet, also say so: dem.attrs["units"] = "ft".'
+            "The DEM is in {crs}, whose unit is the {unit_name}; terrain products need a grid in metres. {reproject} "
+            'If its heights are in feet, also say so: dem.attrs["units"] = "ft".',
+            crs=crs.name,
+            unit_name=axis.unit_name,
+            reproject=_REPROJECT,
         )
 
 
@@ -159,10 +165,18 @@ def _check_scale(grid: Grid) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         error = float(np.abs(100 / lengths - 1).max())
     if not np.isfinite(error):
-        raise CRSError(f"The DEM's corner at {west:,.0f}, {north:,.0f} is no place in {crs.name}. Give it its own CRS.")
+        raise CRSError(
+            "The DEM's corner at {west:,.0f}, {north:,.0f} is no place in {crs}. Give it its own CRS.",
+            west=west,
+            north=north,
+            crs=crs.name,
+        )
     if error > _SCALE_ERROR_REFUSED:
         raise CRSError(
-            f"At the DEM, distances in {crs.name} are off by {error:.1%}, and its slopes would be too. {_REPROJECT}"
+            "At the DEM, distances in {crs} are off by {error:.1%}, and its slopes would be too. {reproject}",
+            crs=crs.name,
+            error=error,
+            reproject=_REPROJECT,
         )
     if error > _SCALE_ERROR_NOTED:
         template = (

@@ -111,7 +111,7 @@ def tile_name(bounds: Bounds) -> str:
 
 def require_length(name: str, length: float) -> float:
     if not (isinstance(length, SupportsFloat) and np.ndim(length) == 0 and 0 < length < math.inf):
-        raise InputError(f"The {name} is {length!r}. Give a positive number of metres.")
+        raise InputError("The {name} is {length!r}. Give a positive number of metres.", name=name, length=length)
     return float(length)
 
 

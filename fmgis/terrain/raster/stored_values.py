@@ -33,7 +33,8 @@ class Decoding:
         stated, named = heights_of(crs).metres or 1.0, length_unit(unit)
         if named is None and unit not in _NO_UNIT:
             raise InputError(
-                f'The DEM\'s values are in {dem.attrs["units"]!r}. For heights, set dem.attrs["units"] to "m" or "ft".'
+                'The DEM\'s values are in {units!r}. For heights, set dem.attrs["units"] to "m" or "ft".',
+                units=dem.attrs["units"],
             )
         metres = math.copysign(named or stated, stated)
         factor, offset = dem.attrs.get("scale_factor", 1.0), dem.attrs.get("add_offset", 0.0)
@@ -83,12 +84,18 @@ def _one_band(raster: xr.DataArray) -> xr.Variable:
     try:
         axes = named[0] if named else (raster.rio.y_dim, raster.rio.x_dim)
     except DimensionError as error:
-        raise InputError(f"The raster's dimensions are {raster.dims}. Rename those of the map to y and x.") from error
+        raise InputError(
+            "The raster's dimensions are {dims}. Rename those of the map to y and x.", dims=raster.dims
+        ) from error
     for name, count in raster.sizes.items():
         if count == 0:
-            raise InputError(f"The raster has no cells: its dimension {name!r} is empty.")
+            raise InputError("The raster has no cells: its dimension {name!r} is empty.", name=name)
         if name not in axes and count > 1:
-            raise InputError(f"The raster has {count} layers along {name!r}. Choose one, as in dem.isel({name}=0).")
+            raise InputError(
+                "The raster has {count} layers along {name!r}. Choose one, as in dem.isel({name}=0).",
+                count=count,
+                name=name,
+            )
     band = raster.variable.squeeze([name for name in raster.dims if name not in axes])
     return band if band.dims == axes else band.transpose(*axes)
 
@@ -107,13 +114,18 @@ def _axis(raster: xr.DataArray, name: str, recorded: list[float], tolerance: flo
     count, centres = raster.sizes[name], raster[name].values.astype(np.float64)
     if name not in raster.coords or count == 1:
         if not recorded:
-            raise InputError(f"The raster's cells have no size along {name!r}. Give it with dem.rio.write_transform.")
+            raise InputError(
+                "The raster's cells have no size along {name!r}. Give it with dem.rio.write_transform.", name=name
+            )
         edge, step = recorded
         return centres if name in raster.coords else edge + step * (np.arange(count) + 0.5), step
     step, steps = (centres[-1] - centres[0]) / (count - 1), np.abs(np.diff(centres))
     if not np.abs(centres - centres[0] - step * np.arange(count)).max() < tolerance * abs(step):
         raise InputError(
-            f"The raster's {name!r} coordinates are not evenly spaced: they step by {steps.min():g} to "
-            f"{steps.max():g}. Resample it to a regular grid, and keep its coordinates as float64."
+            "The raster's {name!r} coordinates are not evenly spaced: they step by {min:g} to {max:g}. Resample it to "
+            "a regular grid, and keep its coordinates as float64.",
+            name=name,
+            min=steps.min(),
+            max=steps.max(),
         )
     return centres, float(step)

@@ -33,9 +33,13 @@ def geometries_of(layer: Any, role: str, shape_crs: pyproj.CRS | None = None) ->
         return np.array([layer]), shape_crs
     layer = in_memory(layer)
     if not isinstance(layer, gpd.GeoDataFrame | gpd.GeoSeries):
-        raise InputError(f"The {role} must be a GeoDataFrame, a GeoSeries or a path, not a {type(layer).__name__}.")
+        raise InputError(
+            "The {role} must be a GeoDataFrame, a GeoSeries or a path, not a {name}.",
+            role=role,
+            name=type(layer).__name__,
+        )
     if layer.crs is None:
-        raise CRSError(f'No CRS is known for the {role}. Give one, as in set_crs("EPSG:5254").')
+        raise CRSError('No CRS is known for the {role}. Give one, as in set_crs("EPSG:5254").', role=role)
     return np.asarray(layer.geometry.array), layer.crs.to_2d()
 
 
@@ -96,7 +100,9 @@ def _bounds_in(crs: pyproj.CRS, grid: Grid, margin: float) -> Bounds:
     try:
         rough = pyproj.Transformer.from_crs(grid.crs, crs, always_xy=True)
     except pyproj.exceptions.ProjError as error:
-        raise CRSError(f"Nothing leads from {crs.name} to the DEM's {grid.crs.name}. Give both one CRS.") from error
+        raise CRSError(
+            "Nothing leads from {crs} to the DEM's {crs2}. Give both one CRS.", crs=crs.name, crs2=grid.crs.name
+        ) from error
     west, south, east, north = grid.bounds
     centre = (west + east) / 2, (south + north) / 2
     returned = rough.transform(*rough.transform(*centre), direction="INVERSE")

@@ -102,7 +102,9 @@ def compare_accuracy(*runs: Accuracy, alpha: float = ALPHA) -> Finding:
     """Are the runs equally precise? The F test for two, and Bartlett's for more."""
     statistical_tests.require_alpha(alpha)
     if len(runs) < 2:
-        raise InputError(f"A comparison needs two results of assess_accuracy or more, and there are {len(runs)}.")
+        raise InputError(
+            "A comparison needs two results of assess_accuracy or more, and there are {count}.", count=len(runs)
+        )
     test = statistical_tests.f_test if len(runs) == 2 else statistical_tests.bartlett_test
     return test([run.figures.deviation_m for run in runs], [run.figures.count - 1 for run in runs], alpha)
 
@@ -120,7 +122,9 @@ def split_checks(sample: PointSample, checks: PointSample | None) -> tuple[Point
     draws, free = sample.draws(), sample.core & ~always_kept(sample)
     count = min(round(_HELD_SHARE * free.sum()), _MOST_HELD)
     if count < _FEWEST_HELD:
-        raise InputError(f"Of {len(draws):,} points, too few can be held out. Give more points, or check points.")
+        raise InputError(
+            "Of {count:,} points, too few can be held out. Give more points, or check points.", count=len(draws)
+        )
     held = free & (draws <= np.sort(draws[free])[count - 1])
     return sample.select(~held), replace(sample.select(held), lines=None)
 

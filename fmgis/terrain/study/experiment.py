@@ -131,9 +131,12 @@ def run_experiment(
     """
     statistical_tests.require_alpha(alpha)
     if not (len(densities) and all(0 < density <= 100 for density in densities)):
-        raise InputError(f"The densities are {list(densities)}. Give per cents of the points, as in [25, 50, 100].")
+        raise InputError(
+            "The densities are {densities}. Give per cents of the points, as in [25, 50, 100].",
+            densities=list(densities),
+        )
     if not (len(trends) and set(trends) <= {0, 1, 2}):
-        raise InputError(f"The trends are {list(trends)}. Give degrees from 0 to 2, as in [1, 2].")
+        raise InputError("The trends are {trends}. Give degrees from 0 to 2, as in [1, 2].", trends=list(trends))
     reference, checks = accuracy.split_checks(*PointSample.with_checks(points, crs, breaklines, check_points))
     thinned = _thinned(reference, sorted({float(density) for density in densities}))
     runs = list(_trials(reference, list(thinned), sorted(set(trends))))

@@ -72,10 +72,18 @@ def find_gross_errors(
     """
     require_length("least gross error", least)
     if not 1 < limit < np.inf:
-        raise InputError(f"The limit is {limit!r}. Give a number of standard errors above 1, such as {LIMIT:g}.")
+        raise InputError(
+            "The limit is {limit!r}. Give a number of standard errors above 1, such as {limit2:g}.",
+            limit=limit,
+            limit2=LIMIT,
+        )
     sample = PointSample.of(points, crs, breaklines)
     if len(sample.xyz) <= _FEWEST_NEIGHBOURS + 1:
-        raise InputError(f"{len(sample.xyz)} points cannot check each other. Give {_FEWEST_NEIGHBOURS + 2} or more.")
+        raise InputError(
+            "{count} points cannot check each other. Give {fewest_neighbours} or more.",
+            count=len(sample.xyz),
+            fewest_neighbours=_FEWEST_NEIGHBOURS + 2,
+        )
     flagged, differences, ratios = _screen(sample, limit, least)
     worst = np.flatnonzero(flagged)[np.argsort(-np.abs(differences[flagged]), kind="stable")]
     found = sample.select(worst)

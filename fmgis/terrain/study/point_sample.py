@@ -155,7 +155,11 @@ def _read_paths(points: Any, crs: CRSLike | None, breaklines: Any) -> tuple[Any,
 
 def _require_at_most(count: int, most: int = MOST_IN_MEMORY) -> None:
     if count > most:
-        raise InputError(f"There are {count:,} points, and this takes {most:,} at most. Give one part at a time.")
+        raise InputError(
+            "There are {count:,} points, and this takes {most:,} at most. Give one part at a time.",
+            count=count,
+            most=most,
+        )
 
 
 def _ids_of(points: Any) -> np.ndarray:

@@ -49,7 +49,9 @@ def findings_table(findings: Iterable[Finding], say: Language) -> pd.DataFrame:
 
 def require_alpha(alpha: float) -> None:
     if not 0.001 <= alpha < 0.5:
-        raise InputError(f"The significance level alpha is {alpha!r}. Give one from 0.001 to under 0.5, such as 0.05.")
+        raise InputError(
+            "The significance level alpha is {alpha!r}. Give one from 0.001 to under 0.5, such as 0.05.", alpha=alpha
+        )
 
 
 def t_test(mean: float, deviation: float, count: int, alpha: float = ALPHA) -> Finding:

@@ -89,9 +89,12 @@ def classify_terrain(
     require_alpha(alpha)
     require_length("spacing", spacing)
     if not 0 < least_break < math.inf:
-        raise InputError(f"The least_break is {least_break!r}. Give a change of slope in per cent, such as 20.")
+        raise InputError(
+            "The least_break is {least_break!r}. Give a change of slope in per cent, such as 20.",
+            least_break=least_break,
+        )
     if parcels is not None and block is not None:
-        raise InputError(f"Both parcels and a block of {block:g} m are given. Leave one out.")
+        raise InputError("Both parcels and a block of {block:g} m are given. Leave one out.", block=block)
     reader, layer = _coarsened(DemReader.of(dem), spacing), to_dem_crs.in_memory(parcels)
     grid = reader.grid
     polygons = _blocks(grid, block) if layer is None else _on_grid(layer, grid, "parcels")
@@ -119,7 +122,9 @@ def _coarsened(reader: DemReader, spacing: float) -> DemReader:
     if down == across == 1:
         return reader
     if min(len(range(step // 2, count, step)) for step, count in zip((down, across), grid.shape, strict=True)) < 3:
-        raise InputError(f"At a spacing of {spacing:g} m the DEM has under 3 cells a side. Give a smaller one.")
+        raise InputError(
+            "At a spacing of {spacing:g} m the DEM has under 3 cells a side. Give a smaller one.", spacing=spacing
+        )
     return reader.every(down, across)
 
 
@@ -131,7 +136,11 @@ def _blocks(grid: Grid, side: float | None) -> np.ndarray:
             side *= 2
     require_length("block", side)
     if side < 3 * grid.cell_width or area / side**2 > _MOST_BLOCKS:
-        raise InputError(f"Blocks of {side:g} m are too small. The limits: 3 cells a side, {_MOST_BLOCKS:,} blocks.")
+        raise InputError(
+            "Blocks of {side:g} m are too small. The limits: 3 cells a side, {most_blocks:,} blocks.",
+            side=side,
+            most_blocks=_MOST_BLOCKS,
+        )
     # A rim under a cell wide is no block of its own.
     inner = tuple(np.add(grid.bounds, np.array([1, 1, -1, -1]) * grid.cell_width))
     lattice = Grid.covering(inner, side, grid.crs)

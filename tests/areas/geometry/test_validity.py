@@ -10,7 +10,8 @@ from fmgis import compare_areas
 from fmgis.areas.geometry import validity
 from fmgis.areas.geometry.rings import Rings
 from fmgis.areas.geometry.self_intersection import surely_simple
-from fmgis.core.translation import Language, turkish
+from fmgis.core.translation import Language
+from fmgis.messages import turkish
 from tests.areas.oracle import bow_tie, in_degrees, polygon, ragged, ring_by_ring, square
 
 

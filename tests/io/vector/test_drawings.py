@@ -11,13 +11,13 @@ from pyproj import CRS
 
 from fmgis import compare_areas
 from fmgis.core.notices import collecting
-from fmgis.core.translation import turkish
 from fmgis.errors import InputError
 from fmgis.io.vector.drawings import reasons
 from fmgis.io.vector.drawings.loose_lines import find_faces
 from fmgis.io.vector.dxf_read import open_dxf_heights, open_dxf_lines
 from fmgis.io.vector.parcels import read_parcels
 from fmgis.io.vector.read import layer_of
+from fmgis.messages import turkish
 from tests.io.survey_files import EAST, NORTH, write
 from tests.io.vector.other_writers import dxf_text
 from tests.io.vector.test_drawn_parcels import Drawing, box

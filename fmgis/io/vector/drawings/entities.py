@@ -73,7 +73,9 @@ def read_entities(path: Path, encoding: str | None) -> list[Entity]:
     except (FmgisError, MemoryError):
         raise
     except Exception as error:  # ezdxf raises many kinds
-        raise InputError(f"{path.name} is a damaged or incomplete DXF file ({error}). Export it again.") from error
+        raise InputError(
+            "{file} is a damaged or incomplete DXF file ({error}). Export it again.", file=path.name, error=error
+        ) from error
     return expansion.entities
 
 
@@ -158,8 +160,12 @@ class _Expansion:
 
     def too_large(self) -> InputError:
         return InputError(
-            f"{self.file}: its blocks expand past the limit of {MOST_BLOCK_ENTITIES:,} entities, "
-            f"{MOST_BLOCK_POINTS:,} points or {_MOST_BLOCK_DEPTH} levels. Export the parcels' layer alone."
+            "{file}: its blocks expand past the limit of {most_block_entities:,} entities, {most_block_points:,} "
+            "points or {most_block_depth} levels. Export the parcels' layer alone.",
+            file=self.file,
+            most_block_entities=MOST_BLOCK_ENTITIES,
+            most_block_points=MOST_BLOCK_POINTS,
+            most_block_depth=_MOST_BLOCK_DEPTH,
         )
 
     def _insert(self, source: Any, move: np.ndarray | None, place: Entity) -> None:

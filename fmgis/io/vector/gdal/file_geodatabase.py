@@ -36,14 +36,20 @@ def open_zipped_geodatabase(path: Path, archive: zipfile.ZipFile, tables: list[s
     """`tables` are the archive's .gdbtable and .gdbtablx members."""
     paths = [PurePosixPath(name.replace("\\", "/")) for name in tables]
     if len(folders := sorted({table.parent for table in paths})) > 1:
-        raise InputError(f"{path.name} holds several geodatabases: {listing(folders)}. Unpack it, and give one.")
+        raise InputError(
+            "{file} holds several geodatabases: {folders}. Unpack it, and give one.",
+            file=path.name,
+            folders=listing(folders),
+        )
     _require_whole(path.name, [table.name for table in paths])
     if folders[0].suffix.lower() == ".gdb":
         source = f"/vsizip/{{{path}}}/{folders[0]}"
     elif not folders[0].name and path.name.lower().endswith(".gdb.zip"):
         source = f"/vsizip/{path}"
     else:
-        raise InputError(f"{path.name} holds a geodatabase's files. Unpack them into a folder whose name ends in .gdb.")
+        raise InputError(
+            "{file} holds a geodatabase's files. Unpack them into a folder whose name ends in .gdb.", file=path.name
+        )
     files = {table.name.lower(): partial(archive.open, name) for table, name in zip(paths, tables, strict=True)}
     return _open(GdalLayer(path.name, source, (FileState.of(path),)), layer, files)
 
@@ -53,7 +59,9 @@ def _require_whole(name: str, files: list[str]) -> None:
     names = {file.lower() for file in files}
     if missing := {_CATALOGUE, *(file[:-1] + end for file in names for end in "ex")} - names:
         raise InputError(
-            f"{name} is an incomplete File Geodatabase: it lacks {listing(sorted(missing))}. Copy it again."
+            "{name} is an incomplete File Geodatabase: it lacks {missing}. Copy it again.",
+            name=name,
+            missing=listing(sorted(missing)),
         )
 
 
@@ -61,7 +69,9 @@ def _open(dataset: GdalLayer, layer: str | None, files: Openers) -> Features:
     dataset = replace(dataset, options={"layer": dataset.choose(layer)})
     info, found = dataset.info(), len(dataset.keys())
     if not found and any(_hides_rows(files[name], files[name[:-1] + "x"]) for name in files if name.endswith("e")):
-        raise InputError(f"{dataset.name}: a table's header counts no rows, but it has some. Compact it in ArcGIS.")
+        raise InputError(
+            "{dataset}: a table's header counts no rows, but it has some. Compact it in ArcGIS.", dataset=dataset.name
+        )
     warn_of_stale_count(dataset.name, info["features"], found)
     pieces = counted_pieces(dataset, info["features"], found)
     return features_of(dataset, "File Geodatabase", info, pieces, Balance(dataset.name, "rows", found))

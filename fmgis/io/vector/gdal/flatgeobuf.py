@@ -61,13 +61,16 @@ def count_features(path: Path) -> tuple[int, int, int]:
                 return claimed, claimed, 0
         except (struct.error, OverflowError):
             raise InputError(
-                f"{path.name} is damaged or incomplete: its header does not fit it. Copy it again."
+                "{file} is damaged or incomplete: its header does not fit it. Copy it again.", file=path.name
             ) from None
         found, end = _walk(content, start)
         if (found == claimed > 0) or (end == len(content) and found >= claimed and not index):
             return claimed, found, table + count_at
     raise InputError(
-        f"{path.name} is cut short or damaged: its header counts {claimed:,} rows, and {found:,} follow. Copy it again."
+        "{file} is cut short or damaged: its header counts {claimed:,} rows, and {found:,} follow. Copy it again.",
+        file=path.name,
+        claimed=claimed,
+        found=found,
     )
 
 

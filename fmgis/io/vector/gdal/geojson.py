@@ -36,7 +36,9 @@ def open_geojson(path: Path, encoding: str | None) -> Features:
     utf8 = content if content.isascii() and b"\0" not in content else decode(content, path.name, encoding).encode()
     dataset = dataset if utf8 == content else replace(dataset, source=utf8)
     if not re.search(rb'"(coordinates|features|geometry)"', utf8):
-        raise InputError(f"{path.name} is JSON, but not GeoJSON: it holds no features. Give a file of parcels.")
+        raise InputError(
+            "{file} is JSON, but not GeoJSON: it holds no features. Give a file of parcels.", file=path.name
+        )
     require_own_data(path.name, utf8[:100_000])
     _require_no_linked_crs(path.name, utf8)
     info = dataset.info()
@@ -54,7 +56,9 @@ def _require_no_linked_crs(name: str, content: bytes) -> None:
     if b"\\u00" in content:
         content = re.sub(rb"\\u00([4-7][0-9A-Fa-f])", lambda escape: bytes.fromhex(escape[1].decode()), content)
     if _LINK.search(content) and re.search(rb"""["']crs["']\s*:\s*(?:/|\{(?![^{}]*["']name["']))""", content, re.I):
-        raise InputError(f'{name} gives its CRS as a link, which is never fetched. Remove "crs", and pass `--crs`.')
+        raise InputError(
+            '{name} gives its CRS as a link, which is never fetched. Remove "crs", and pass `--crs`.', name=name
+        )
 
 
 def _require_every_feature(name: str, content: bytes, found: int) -> None:
@@ -66,10 +70,15 @@ def _require_every_feature(name: str, content: bytes, found: int) -> None:
         collection, end = json.JSONDecoder(strict=False).raw_decode(text)
         if (listed := len(collection["features"])) > found:
             raise InputError(
-                f'{name} lists {listed:,} features, but only {found:,} have "type": "Feature". Correct it.'
+                '{name} lists {listed:,} features, but only {found:,} have "type": "Feature". Correct it.',
+                name=name,
+                listed=listed,
+                found=found,
             )
         if '"geometry"' in text[end:]:
-            raise InputError(f"{name} holds more features behind its collection. Give each collection its own file.")
+            raise InputError(
+                "{name} holds more features behind its collection. Give each collection its own file.", name=name
+            )
 
 
 def _warn_of_missing_pages(name: str, content: bytes, found: int) -> None:

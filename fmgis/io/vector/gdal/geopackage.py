@@ -51,7 +51,9 @@ def _settled(files: tuple[FileState, ...]) -> bytes:
                 database.execute("SELECT count(*) FROM sqlite_master").fetchall()
                 database.execute("PRAGMA journal_mode = DELETE").fetchall()
         except sqlite3.Error as error:
-            raise InputError(f"{copy.name} is damaged or incomplete ({error}). Copy or export it again.") from error
+            raise InputError(
+                "{copy} is damaged or incomplete ({error}). Copy or export it again.", copy=copy.name, error=error
+            ) from error
         return copy.read_bytes()
 
 

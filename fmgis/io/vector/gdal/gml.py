@@ -121,7 +121,9 @@ class _ShapeWriter:
         text, children = escape(element.text or ""), list(element)
         self.room -= len(text) + len(element.tag) + 5
         if depth > _MOST_DEPTH or self.room < 0:
-            raise InputError(f"{self.file}: its shapes nest or link without end. Export it again, as simple features.")
+            raise InputError(
+                "{file}: its shapes nest or link without end. Export it again, as simple features.", file=self.file
+            )
         if not children and (link := _attribute(element, "href")):
             before, _, key = link.partition("#")
             if before not in ("", self.file) or key not in self.by_id:
@@ -158,7 +160,7 @@ def _read_shapes(
                file=name, count=broken)  # fmt: skip
     crs, north_first = _one_crs(name, {each for found in names.values() for each in found})
     if any(len({each in north_first for each in found}) > 1 for found in names.values()):
-        raise CRSError(f"{name}: one shape has its axes in both orders. Export it again, in one CRS.")
+        raise CRSError("{name}: one shape has its axes in both orders. Export it again, in one CRS.", name=name)
     is_3d = envelope.get("srsDimension") == "3" or (crs is not None and len(crs.axis_info) == 3)
     result = _decoded(name, texts, len(features), is_3d)
     swapped = [row for row, found in names.items() if north_first.intersection(found)]
@@ -175,7 +177,11 @@ def _one_crs(file: str, names: set[str]) -> tuple[CRS | None, set[str]]:
         systems[name] = declared_crs(known if re.fullmatch(r"[\w:,.-]+", known) else None, file)
     first, *others = systems.values() or [None]
     if any(crs is not first and not (crs and first and same_crs(crs, first)) for crs in others):
-        raise CRSError(f"{file} has shapes in several systems: {listing(systems)}. Export it again, in one CRS.")
+        raise CRSError(
+            "{file} has shapes in several systems: {systems}. Export it again, in one CRS.",
+            file=file,
+            systems=listing(systems),
+        )
     official = {name: crs for name, crs in systems.items() if crs and re.match(r"(?i)urn:|https?:.*/def/crs", name)}
     return first, {name for name, crs in official.items() if _is_north_first(crs)}
 

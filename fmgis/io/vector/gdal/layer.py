@@ -110,12 +110,16 @@ class GdalLayer:
             ):
                 yield
         except pyogrio.errors.CRSError as error:
-            raise CRSError(f"{self.name}: its CRS is unreadable ({error}). Export it again, with its CRS.") from error
+            raise CRSError(
+                "{name}: its CRS is unreadable ({error}). Export it again, with its CRS.", name=self.name, error=error
+            ) from error
         except InputError:
             raise
         except (DataSourceError, DataLayerError, OSError, ValueError, IndexError) as error:
             reason = str(error).split("; It might help")[0]
-            raise InputError(f"{self.name} is damaged or incomplete ({reason}). Copy or export it again.") from error
+            raise InputError(
+                "{name} is damaged or incomplete ({reason}). Copy or export it again.", name=self.name, reason=reason
+            ) from error
         finally:
             for file in self.files:
                 file.require_unchanged()
@@ -154,7 +158,9 @@ def in_memory(files: Mapping[str, bytes | bytearray]) -> bytes:
 
 def require_own_data(name: str, text: bytes) -> None:
     if any(mark in text for mark in _INDIRECT):
-        raise InputError(f"{name} points to data elsewhere, which is never fetched. Export that data as GeoPackage.")
+        raise InputError(
+            "{name} points to data elsewhere, which is never fetched. Export that data as GeoPackage.", name=name
+        )
 
 
 def warn_of_stale_count(name: str, claimed: int, found: int) -> None:
@@ -194,5 +200,9 @@ def counted_pieces(dataset: GdalLayer, claimed: int, found: int) -> list[RowBatc
 def _read_span(dataset: GdalLayer, span: range, with_geometry: bool) -> pa.Table:
     table = dataset.read(with_geometry, skip_features=span.start, max_features=len(span), batch_size=len(span))
     if len(table) != len(span):
-        raise InputError(f"{dataset.name} is cut short after row {span.start + len(table):,}. Copy it again.")
+        raise InputError(
+            "{dataset} is cut short after row {start:,}. Copy it again.",
+            dataset=dataset.name,
+            start=span.start + len(table),
+        )
     return table

@@ -45,10 +45,10 @@ def _open_mif(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     shapes, table = (decode(files.get(suffix, b""), name, given) for suffix in (".mif", ".mid"))
     header, *body = re.split(r"(?im)^[ \t]*data\b", re.sub(r"\r\n?", "\n", shapes), maxsplit=1)
     if not body:
-        raise InputError(f"{name} is damaged or incomplete: it has no line Data. Copy or export it again.")
+        raise InputError("{name} is damaged or incomplete: it has no line Data. Copy or export it again.", name=name)
     has_columns = not re.search(r"(?im)^\s*columns\s+0", header)
     if has_columns and ".mid" not in files:
-        raise InputError(f"{name} lacks its .mid file, which holds its attributes. Copy both files.")
+        raise InputError("{name} lacks its .mid file, which holds its attributes. Copy both files.", name=name)
     _require_true_counts(name, body[0], header.count("\n") + 1)
     rows = _rows(name, table, header)
     header = _with_long_numbers_as_text(_CHARSET.sub(r"\1Neutral", header, count=1), rows)
@@ -62,8 +62,11 @@ def _open_mif(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     found = info["features"] - sum(map(int, re.findall(r"(?im)^[ \t]*collection[ \t]+([0-3])\b", body[0])))
     if has_columns and not sum(map(bool, rows)) <= found <= len(rows):
         raise InputError(
-            f"{name} has {found:,} shapes but {len(rows):,} rows in its .mid, so they cannot be matched. "
-            "If a file was cut short, copy it again; or else export the layer again."
+            "{name} has {found:,} shapes but {count:,} rows in its .mid, so they cannot be matched. If a file was cut "
+            "short, copy it again; or else export the layer again.",
+            name=name,
+            found=found,
+            count=len(rows),
         )
     pieces = counted_pieces(dataset, info["features"], found)
     return features_of(dataset, "MapInfo", info, pieces, Balance(name, "rows", found))
@@ -75,8 +78,11 @@ def _require_true_counts(name: str, body: str, first_line: int) -> None:
         if not _fits_its_counts(shape[2].split(), has_parts=shape[1].lower() not in ("pline", "multipoint")):
             line = first_line + body.count("\n", 0, shape.start())
             raise InputError(
-                f"{name}, line {line}: this {shape[1]} lists other parts or corners than it counts, so it is cut short "
-                "or was edited. Correct its counts, or export the layer again."
+                "{name}, line {line}: this {shape} lists other parts or corners than it counts, so it is cut short or "
+                "was edited. Correct its counts, or export the layer again.",
+                name=name,
+                line=line,
+                shape=shape[1],
             )
 
 
@@ -92,7 +98,9 @@ def _rows(name: str, table: str, header: str) -> list[list[str]]:
     try:
         return list(csv.reader(io.StringIO(table.rstrip("\x1a"), newline=""), delimiter=stated[1] if stated else "\t"))
     except (csv.Error, ValueError) as error:
-        raise InputError(f"{name}: its .mid is damaged ({error}). Copy or export it again.") from None
+        raise InputError(
+            "{name}: its .mid is damaged ({error}). Copy or export it again.", name=name, error=error
+        ) from None
 
 
 def _with_long_numbers_as_text(header: str, rows: list[list[str]]) -> str:
@@ -117,10 +125,12 @@ def _holds(kind: str, cell: str) -> bool:
 def _open_tab(name: str, files: dict[str, bytes], states: tuple[FileState, ...], encoding: str | None) -> Features:
     header = files[".tab"].decode("latin-1")
     if re.search(r"(?i)IsSeamless|create\s+view|open\s+table", header) or not re.search(r"(?i)\bfields\s+\d", header):
-        raise InputError(f"{name} is a raster, a view or a list of other tables. Save a copy of it as a plain table.")
+        raise InputError(
+            "{name} is a raster, a view or a list of other tables. Save a copy of it as a plain table.", name=name
+        )
     table = files.get(".dat") or files.get(".dbf")
     if not table or not {".map", ".id"} <= files.keys():
-        raise InputError(f"{name} lacks its .dat, .map or .id file. Copy all of the table's files.")
+        raise InputError("{name} lacks its .dat, .map or .id file. Copy all of the table's files.", name=name)
     if encoding and (asked := next((k for k, page in _CHARSETS.items() if page == require_codec(encoding)), None)):
         files[".tab"] = _CHARSET.sub(rf"\g<1>{asked}", header).encode("latin-1")
     elif not (stated := _CHARSET.search(header)) or stated[2].lower() == "neutral":
@@ -132,7 +142,8 @@ def _open_tab(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     found = (len(table) - start) // max(width, 1)
     if found != int.from_bytes(table[4:8], "little") or len(files[".id"]) // 4 > found:
         raise InputError(
-            f"{name} is cut short or damaged: its .dat holds other rows than its header counts. Copy it again."
+            "{name} is cut short or damaged: its .dat holds other rows than its header counts. Copy it again.",
+            name=name,
         )
     deleted = table[start : start + found * width : width].count(b"*")
     balance = Balance(name, "rows", found, {"marked as deleted": deleted}, ["marked as deleted"])

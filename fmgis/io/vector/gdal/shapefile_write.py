@@ -64,7 +64,7 @@ def _require_room(rows: ArrowRows, file: str) -> None:
         if len({name.endswith(" Z") for name in rows.geometry_types}) > 1:
             notify("warning", "{file}: shapes without heights got the height 0, beside those with.", file=file)
         return
-    raise InputError(f"{file}: a Shapefile can hold only {problem}. Write a .gpkg file.")
+    raise InputError("{file}: a Shapefile can hold only {problem}. Write a .gpkg file.", file=file, problem=problem)
 
 
 def _count_too_long(values: pa.Array) -> int:

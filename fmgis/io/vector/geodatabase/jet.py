@@ -75,7 +75,9 @@ def open_jet(path: Path, encoding: str | None = None) -> Iterator["JetFile"]:
         except (DamageError, struct.error) as error:
             fault = error if isinstance(error, DamageError) else "a record ends too early"
             raise InputError(
-                f"{path.name} is damaged or cut short ({fault}). Copy it again, or compact it in ArcCatalog or Access."
+                "{file} is damaged or cut short ({fault}). Copy it again, or compact it in ArcCatalog or Access.",
+                file=path.name,
+                fault=fault,
             ) from error
 
 
@@ -85,7 +87,9 @@ class JetFile:
     def __init__(self, file: BinaryIO, name: str, encoding: str | None) -> None:
         header = file.read(0x98)
         if header[4:19] == b"Standard ACE DB":
-            raise InputError(f"{name} is in the format of Access 2007 or later. Save it as an Access 2003 .mdb.")
+            raise InputError(
+                "{name} is in the format of Access 2007 or later. Save it as an Access 2003 .mdb.", name=name
+            )
         if header[4:19] != b"Standard Jet DB" or len(header) < 0x98 or header[0x14] > 1:
             raise DamageError("it does not start as an Access database does")
         self.version = JET4 if header[0x14] else JET3

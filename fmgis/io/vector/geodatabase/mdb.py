@@ -92,8 +92,9 @@ def _feature_classes(jet: JetFile, file: str, pages: dict[str, int]) -> dict[str
     names = {name.lower(): name for name in pages}
     if not {"gdb_geomcolumns", "gdb_spatialrefs"} <= names.keys():
         raise InputError(
-            f"{file} is an Access database, but no ESRI geodatabase: it has no table GDB_GeomColumns. "
-            "Export its table as CSV, or its layer as GeoPackage."
+            "{file} is an Access database, but no ESRI geodatabase: it has no table GDB_GeomColumns. Export its table "
+            "as CSV, or its layer as GeoPackage.",
+            file=file,
         )
     systems = dict(_records(jet, pages[names["gdb_spatialrefs"]], SRID=int, SRTEXT=str))
     # An unknown system is given as a GUID.
