@@ -93,22 +93,76 @@ def build_dem(
     tile_size: int | None = None,
     work_folder: FilePath | None = None,
 ) -> xr.DataArray | xr.Dataset:
-    """Grid points or contours as a lazy DataArray, dims (y, x), with NaN beyond the survey.
+    """Make a digital elevation model (DEM) from points or contour lines.
 
-    The points are read now, and each tile is computed when it is first needed. Where the points state a height
-    system, the attribute `height_system` names it.
+    The points are read now, and each tile is computed when it is first needed. Files without a ground class go
+    through the ground filter. Gross errors are left out of a laser scan; in a field survey they are named and kept.
 
-    points: a path, what `read_points` gave, a GeoDataFrame of points or contours, or an (n, 3) array.
-    resolution: the side of a cell, in metres.
-    crs: of the points, as for `read_points`, and of a file of break lines or a boundary that states none.
-    height_column: the column of a layer that holds the heights, where they are not its Z.
-    uncertainty: compute every tile now, and give a Dataset of `elevation`, its standard error `uncertainty`, and
-        `point_density` per m². Its `attrs` are the accuracy record, with `cell_rmse_m`.
-    clip: polygons, or their file. Cells whose centres lie outside them are empty.
-    extrapolate: metres beyond the survey's edge that also get heights.
-    breaklines, max_gap, mode, trend, kernel: as for `Multiquadric`.
-    tile_size: cells along a tile's side. It changes the memory that a task takes, never the cells.
-    work_folder: keeps cached points and finished tiles for later calls. A cluster needs one that its workers share.
+    Parameters
+    ----------
+    points : PointCloud, GeoDataFrame, array_like or path
+        The result of `read_points`, or the files; a layer of points or contour lines; or an array of easting, northing
+        and height with shape (n, 3).
+    resolution : float, default 1.0
+        The side of a cell, in metres.
+    crs : str, int or pyproj.CRS, optional
+        The points' CRS, as for `read_points`. An array needs it. It also holds for a file of break lines or a boundary
+        that states none.
+    height_column : str, optional
+        The column that holds the heights, where they are not the layer's Z.
+    uncertainty : bool, default False
+        Compute every tile now, and also return each cell's standard error.
+    clip : GeoDataFrame, GeoSeries, shapely polygon or path, optional
+        A boundary. Cells whose centres lie outside it are empty. A shapely polygon must be in the points' CRS.
+    extrapolate : float, default 0.0
+        How many metres beyond the survey's edge also get heights.
+    breaklines : GeoDataFrame, shapely geometries or path, optional
+        Lines, or the polygons of sub-regions, across which points have no influence. Heights on a line are used.
+    max_gap : float, optional
+        A cell that is more metres than this from every point is empty. By default it follows the points' spacing.
+    mode : {"local", "global"}, default "local"
+        "local" takes any number of points. "global" solves one system, for up to 5,000.
+    trend : {0, 1, 2}, default 1
+        The degree of the polynomial that is fitted first.
+    kernel : {"auto", "cone", "hyperboloid"}, default "auto"
+        The shape of the surface between the points. See `Multiquadric`.
+    tile_size : int, optional
+        Cells along a tile's side. It changes the memory that a task takes, never the heights.
+    work_folder : path, optional
+        Keeps the decoded points and finished tiles for later calls. A cluster needs one that its workers share.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        A lazy DataArray with dims (y, x): the height in metres at each cell's centre, and NaN beyond the survey. Where
+        the points state a height system, the attribute `height_system` names it.
+
+        With `uncertainty=True`, a Dataset whose `attrs` are the accuracy record, with `cell_rmse_m`:
+
+        - `elevation`: that DataArray.
+        - `uncertainty`: each cell's standard error, in metres.
+        - `point_density`: points per m².
+
+    Raises
+    ------
+    InputError
+        If the points span no surface, have no heights, or would make a grid that is far too large.
+    CRSError
+        If their CRS is unknown, or is not in metres.
+
+    See Also
+    --------
+    Multiquadric : The same surface at any place, without a grid.
+    assess_accuracy : Test a DEM at check points.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> dem.shape
+    (20, 30)
+    >>> round(float(dem.sel(x=515_255, y=4_349_105)), 1)
+    1041.5
     """
     breaklines, clip = read_in_own_crs(breaklines, "read_breaklines", crs), read_in_own_crs(clip, "read_parcels", crs)
     method = Multiquadric(mode, trend=trend, kernel=kernel, breaklines=breaklines, max_gap=max_gap)

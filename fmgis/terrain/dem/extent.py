@@ -6,6 +6,7 @@ import shapely
 
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.points.density import PointCounts, PointSpacing, is_inside
 from fmgis.terrain.raster import to_dem_crs
@@ -27,7 +28,7 @@ def require_likely_resolution(cloud: PointCloud, resolution: float) -> None:
     if len(claims) == len(cloud.sources) and areas:
         # Flight strips overlap, so only the largest file is sure to be no larger than the DEM.
         count = sum(count for _, count in claims)
-        _require_few_cells(max(max(areas), sum(areas) / 4) / resolution**2, count, resolution, "")
+        _require_few_cells(max(max(areas), sum(areas) / 4) / resolution**2, count, resolution)
 
 
 def surveyed_bounds(spacing: PointSpacing, ground: PointCounts, returns: PointCounts, extrapolate: float) -> Bounds:
@@ -50,7 +51,7 @@ def surveyed_bounds(spacing: PointSpacing, ground: PointCounts, returns: PointCo
 def boundary_on(clip: to_dem_crs.Shapes | shapely.Geometry, bounds: Bounds, crs: pyproj.CRS) -> shapely.Geometry:
     """A user's polygons as one, in the CRS of the points that have these bounds."""
     grid = Grid.covering(bounds, 1.0, crs)
-    geometries, crs = to_dem_crs.geometries_of(clip, "boundary to clip to", grid.crs)
+    geometries, crs = to_dem_crs.geometries_of(clip, "clip", grid.crs)
     polygons = to_dem_crs.valid_polygons(geometries[to_dem_crs.near(geometries, crs, grid)])
     if len(polygons):
         polygons = to_dem_crs.valid_polygons(shapely.transform(polygons, to_dem_crs.onto_grid(crs, grid)))
@@ -70,25 +71,33 @@ def boundary_on(clip: to_dem_crs.Shapes | shapely.Geometry, bounds: Bounds, crs:
 
 def checked_grid(bounds: Bounds, count: int, resolution: float, crs: pyproj.CRS) -> Grid:
     west, south, east, north = bounds
-    place = f" from easting {west:,.0f} to {east:,.0f} and northing {south:,.0f} to {north:,.0f}"
-    _require_few_cells(((east - west) / resolution + 1) * ((north - south) / resolution + 1), count, resolution, place)
+    _require_few_cells(((east - west) / resolution + 1) * ((north - south) / resolution + 1), count, resolution, bounds)
     return Grid.covering(bounds, resolution, crs)
 
 
-def _require_few_cells(cells: float, count: int, resolution: float, place: str) -> None:
-    if cells > min(MOST_CELLS, max(ALWAYS_ALLOWED_CELLS, MOST_CELLS_PER_POINT * count)):
-        raise InputError(
-            "At a resolution of {resolution:g} m the DEM would have {cells:,.0f} cells{value}, for {count:,} "
-            "points{place}. The limit is {most_cells:,} cells, and {most_cells_per_point:,} a point. Check the "
-            "resolution, which is in metres, and that all the points belong to one area.",
-            resolution=resolution,
-            cells=cells,
-            value="" if place else " or more",
-            count=count,
-            place=place,
-            most_cells=MOST_CELLS,
-            most_cells_per_point=MOST_CELLS_PER_POINT,
+def _require_few_cells(cells: float, count: int, resolution: float, bounds: Bounds | None = None) -> None:
+    """Without `bounds`, the cells are only the least that there can be."""
+    if cells <= min(MOST_CELLS, max(ALWAYS_ALLOWED_CELLS, MOST_CELLS_PER_POINT * count)):
+        return
+    if bounds is None:
+        template = (
+            "At a resolution of {resolution:g} m the DEM would have {cells:,.0f} cells or more, for "
+            "{count:# point|# points}."
         )
+    else:
+        template = (
+            "At a resolution of {resolution:g} m the DEM would have {cells:,.0f} cells, for "
+            "{count:# point|# points} from easting {west:,.0f} to {east:,.0f} and northing {south:,.0f} to "
+            "{north:,.0f}."
+        )
+    edges = dict(zip(("west", "south", "east", "north"), bounds or (), strict=False))
+    raise InputError(
+        "{size} The limit is {most_cells:,} cells, and {most_per_point:,} a point. Check the resolution, which is in "
+        "metres, and that all the points belong to one area.",
+        size=tr(template, resolution=resolution, cells=cells, count=count, **edges),
+        most_cells=MOST_CELLS,
+        most_per_point=MOST_CELLS_PER_POINT,
+    )
 
 
 def _warn_of_far_points(points: PointCounts) -> None:
@@ -97,8 +106,9 @@ def _warn_of_far_points(points: PointCounts) -> None:
     distances = np.hypot(*np.maximum(np.maximum(low - points.lows[:, :2], points.lows[:, :2] - high), 0).T)
     if (far := distances > max(_FAR, _FAR_IN_WIDTHS * (high - low).max())).any():
         template = (
-            "Points up to {kilometres:,.1f} km from the rest stretch the DEM: {count:,}, the furthest at easting "
-            "{easting:.0f}, northing {northing:.0f}. If they are wrong, remove them, or give a boundary with `--clip`."
+            "{count:# point|# points} up to {kilometres:,.1f} km from the rest {count:stretches|stretch} the DEM, out "
+            "to easting {easting:.0f}, northing {northing:.0f}. If {count:it is|they are} wrong, remove "
+            "{count:it|them}, or give a boundary with `--clip`."
         )
         (east, north, _), kilometres = points.lows[distances.argmax()].tolist(), round(float(distances.max()) / 1000, 1)
         count = int(points.counts[far].sum())

@@ -23,6 +23,7 @@ from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import CRSLike, describe_crs, horizontal_crs, identify, parse_crs, same_crs, unit_of
 from fmgis.geodesy.height_systems import heights_of
 from fmgis.geodesy.no_data_codes import without_codes
+from fmgis.messages import tr
 from fmgis.terrain.points.cache import CachedSource, PointBlock, cache_sources
 from fmgis.terrain.points.cloud import PointCloud, PointsInMemory, PointSource, as_rows, complete_rows
 from fmgis.terrain.points.contour_lines import Contours, widest_hole
@@ -98,8 +99,7 @@ def as_cloud(points: Any, crs: CRSLike | None, height_column: str | None = None)
     if isinstance(points, PointCloud):
         if crs is not None and not same_crs(parse_crs(crs), points.crs):
             raise CRSError(
-                "The points are in {describe_crs}. To overrule that, give crs to read_points.",
-                describe_crs=describe_crs(points.crs),
+                "The points are in {crs}. To override that, give crs to read_points.", crs=describe_crs(points.crs)
             )
         return points
     xyz = as_rows(points, 3)
@@ -129,12 +129,11 @@ def ground_points(cloud: PointCloud, store: ArrayStore) -> GroundPoints:
         sources += _filter(groundless, cloud.crs, store, keys)
     dropped = sum((Counter(cached.dropped) for cached in sources), Counter[str]())
     if not any(cached.count for cached in sources):
-        reasons = "".join(f"; {reason}: {count:,}" for reason, count in sorted(dropped.items()))
+        counts = (tr("{reason}: {count:,}", reason=tr(why), count=count) for why, count in sorted(dropped.items()))
         raise InputError(
-            "{sources}: there are no points to make a DEM from{reasons}. Check the files, and the choice of "
-            "`--classes`.",
-            sources=listing(source.name for source in cloud.sources),
-            reasons=reasons,
+            "{files}: there are no points to make a DEM from{reasons}. Check the files, and the choice of `--classes`.",
+            files=listing(source.name for source in cloud.sources),
+            reasons="".join(f"; {count}" for count in counts),
         )
     keys = keys.union(*(cached.keys for cached in sources))
     with_returns, sources = [cached for cached in sources if cached.returns], [c for c in sources if c.count]
@@ -153,16 +152,16 @@ def _require_heights(cached: CachedSource, whole: PointCounts) -> None:
         return
     if from_zero < _LEAST_RELIEF:
         raise InputError(
-            "{name}: every height is 0, or nearly. Either the file has no heights, or it is height-normalised: it "
+            "{file}: every height is 0, or nearly. Either the file has no heights, or it is height-normalised: it "
             "holds heights above the ground. Use the points with their heights above sea level.",
-            name=name,
+            file=name,
         )
     if from_zero < _SHORE and point_counts.median(point_counts.lows[:, 2] * point_counts.highs[:, 2]) < 0:
         notify("warning", "{file}: the ground scatters about height 0. It may be height-normalised.", file=name)
     if cached.zero_heights and point_counts.median(point_counts.highs[:, 2]) > 100:
         template = (
-            "{file}: points with a height of exactly 0, far below the others: {count:,}. They make pits in the DEM. "
-            "If their heights were not measured, remove them."
+            "{file}: {count:# point has|# points have} a height of exactly 0, far below the others. That makes "
+            "{count:a pit|pits} in the DEM. Remove any point whose height was not measured."
         )
         notify("warning", template, file=name, count=cached.zero_heights)
 
@@ -228,8 +227,8 @@ def _vertices(layer: gpd.GeoDataFrame | gpd.GeoSeries, height_column: str | None
         columns = [str(name) for name in getattr(layer, "columns", ())]
         if height_column not in columns:
             raise InputError(
-                "The layer has no column {height_column!r}. {hint}",
-                height_column=height_column,
+                "The layer has no column {column!r}. {hint}",
+                column=height_column,
                 hint=did_you_mean(height_column, columns),
             )
         heights = pd.to_numeric(layer[height_column], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -253,9 +252,9 @@ def _in_memory(points: PointsInMemory, crs: Any) -> PointCloud:
     plane = identify(horizontal_crs(parse_crs(crs)))
     if plane.is_geographic or unit_of(plane) != 1:
         raise CRSError(
-            "{describe_crs} does not count in metres. Transform the points first, as in "
-            "points.to_crs(points.estimate_utm_crs()), and see that their heights are metres too.",
-            describe_crs=describe_crs(plane),
+            "{crs} is not in metres. Transform the points first, as in "
+            "points.to_crs(points.estimate_utm_crs()), and check that their heights are in metres too.",
+            crs=describe_crs(plane),
         )
     heights = heights_of(parse_crs(crs))
     if heights.metres not in (None, 1):

@@ -16,6 +16,7 @@ from fmgis.core.notices import notify
 from fmgis.core.tasks import run_task, run_to_the_end
 from fmgis.errors import InputError
 from fmgis.geodesy.height_systems import heights_of
+from fmgis.messages import tr
 from fmgis.terrain.dem import extent
 from fmgis.terrain.dem.error_statistics import ErrorStatistics, histogram
 from fmgis.terrain.dem.input_points import GroundPoints, ground_points
@@ -66,12 +67,12 @@ class DemPlan:
     ) -> "DemPlan":
         """Ground that only serves `as_reference` for other heights may be 0 everywhere, and have any extent."""
         resolution = require_length("resolution", resolution)
-        extrapolate = 0.0 if extrapolate == 0 else require_length("distance to extrapolate", extrapolate)
+        extrapolate = 0.0 if extrapolate == 0 else require_length("extrapolate", extrapolate)
         if tile_size is not None and not (isinstance(tile_size, int | np.integer) and 0 < tile_size <= 4 * TILE_CELLS):
             raise InputError(
-                "The tile_size is {tile_size!r}. Give a number of cells from 1 to {tile_cells}.",
+                "The tile_size is {tile_size!r}. Give a number of cells from 1 to {most_cells}.",
                 tile_size=tile_size,
-                tile_cells=4 * TILE_CELLS,
+                most_cells=4 * TILE_CELLS,
             )
         if not as_reference:
             extent.require_likely_resolution(cloud, resolution)
@@ -121,7 +122,7 @@ class DemPlan:
         """Compute the tiles that the store lacks. Returns how many those were, and the accuracy record."""
         share = _MOST_CHECKS / self.spacing.count
         tasks = {tile.name: partial(tile.finish, share, self.grid.bounds) for tile in self.tiles}
-        summaries = list(run_to_the_end(tasks, "DEM tiles").values())
+        summaries = list(run_to_the_end(tasks, tr("DEM tiles")).values())
         accuracy = self._accuracy(summaries)
         if not accuracy["cells"]:
             raise InputError(

@@ -12,10 +12,12 @@ from fmgis.core.array_store import Arrays, ArrayStore
 from fmgis.core.digests import digest_of
 from fmgis.core.notices import notify
 from fmgis.core.tasks import run_to_the_end
+from fmgis.messages import tr
 from fmgis.terrain.dem.neighbourhoods import NEIGHBOURS, Neighbourhoods, steps_across_gap
 from fmgis.terrain.points.cache import CachedSource, PointBlock, blocks_within
 from fmgis.terrain.points.contour_lines import Contours
 from fmgis.terrain.points.density import SQUARE, PointCounts, PointSpacing, is_inside
+from fmgis.terrain.raster.grid import tile_name
 
 _VERSION = "screening 3"  # raise it whenever the same points would be judged otherwise
 _SIDE, _HALO = 8, 0.5  # roots
@@ -47,12 +49,12 @@ def screen(
         _Square(box, reach, sorted(blocks, key=lambda block: (block.digest, block.source.name)), interval)
         for box, reach, blocks in zip(boxes, reaches, blocks_within(sources, reaches), strict=True)
     ]
-    tasks = {"square E {:.10g} N {:.10g}".format(*square.box): partial(square.findings, store) for square in squares}
+    tasks = {tile_name(tuple(square.box)): partial(square.findings, store) for square in squares}
     left_out, kept = [np.empty((0, 3))], []
     between_files: dict[tuple[str, str], list] = defaultdict(list)
     across_gaps: dict[tuple[str, str], list] = defaultdict(list)
     between_strips = defaultdict(list)
-    for square, found in zip(squares, run_to_the_end(tasks, "Checking points").values(), strict=True):
+    for square, found in zip(squares, run_to_the_end(tasks, tr("Checking points")).values(), strict=True):
         files = [square.blocks[first].source for first in square.files]
         for *point, above, block in found["blunders"].tolist():
             if files[int(block)].is_cloud:
@@ -132,7 +134,8 @@ def _report_kept(blunders: list[tuple]) -> None:
     for _, file, east, north, height, above in blunders[:_MOST_NAMED]:
         notify("warning", template, file=file, easting=east, northing=north, height=height, offset=round(above, 2))
     if len(blunders) > _MOST_NAMED:
-        notify("warning", "Points far off their neighbours that were used, in all: {count:,}.", count=len(blunders))
+        template = "In all, {count:# point far off its neighbours was|# points far off their neighbours were} used."
+        notify("warning", template, count=len(blunders))
 
 
 def _interval(levels: Sequence[float]) -> float:

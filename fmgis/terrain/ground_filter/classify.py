@@ -14,6 +14,7 @@ from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.tasks import run_tasks, run_to_the_end
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.ground_filter.steps import Constants
 from fmgis.terrain.ground_filter.tiles import (
     GROUND,
@@ -36,9 +37,28 @@ _REASONS = {"not ground": OTHER, "noise": LOW_NOISE}
 
 
 def classify_ground(xyz: ArrayLike) -> np.ndarray:
-    """Which points are ground: easting, northing and height in metres, shape (n, 3), to booleans, shape (n,).
+    """Find which points of an array lie on the ground.
 
-    A point with a missing coordinate is not ground.
+    The filter has no settings. It removes trees, buildings and low noise. For files, use `filter_ground`.
+
+    Parameters
+    ----------
+    xyz : array_like
+        Easting, northing and height in metres, with shape (n, 3).
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans with shape (n,), true for the ground. A point with a missing coordinate is not ground.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> field = [(x, y, 900 + 0.1 * x) for x in range(20) for y in range(20)]
+    >>> treetop = (10.5, 10.5, 915.0)
+    >>> ground = fmgis.classify_ground([*field, treetop])
+    >>> int(ground.sum()), bool(ground[-1])
+    (400, False)
     """
     return classify_points(xyz, Constants()) == GROUND
 
@@ -53,7 +73,7 @@ def classify_points(xyz: ArrayLike, constants: Constants) -> np.ndarray:
         partial(_classify, place, {p: parts[p] for p in _around(place) if p in parts}, constants) for place in tiles
     ]
     classes = np.full(len(points), OTHER, np.uint8)
-    results = run_tasks(tasks, "Finding the ground")
+    results = run_tasks(tasks, tr("Finding the ground"))
     for rows, (found, _) in zip(tiles.values(), results, strict=True):
         classes[rows] = found
     _tell_of_roofs([roofs for _, roofs in results])
@@ -61,19 +81,42 @@ def classify_points(xyz: ArrayLike, constants: Constants) -> np.ndarray:
 
 
 def filter_ground(cloud: PointCloud | FilePath, store: ArrayStore | None = None) -> PointCloud:
-    """The ground points of a cloud or of files, as a lazy cloud. Classes that the files have already play no part.
+    """Keep only the ground points of a point cloud.
 
-    The result is that of `classify_ground` on all files together. With a lasting store, a later call works only
-    near the files that changed.
+    The classes in the files are ignored. The result is that of `classify_ground` on all files together, but the work
+    is done tile by tile, so the cloud need not fit in memory. `build_dem` does this by itself for files that have no
+    ground class.
+
+    Parameters
+    ----------
+    cloud : PointCloud or path
+        The result of `read_points`, or the files.
+    store : ArrayStore, optional
+        The work files of a pipeline, with which a later run works only near the files that changed. By default they
+        go to a temporary folder.
+
+    Returns
+    -------
+    PointCloud
+        The ground points, in the same CRS.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> cloud = fmgis.read_points("data/regions/sample/later_flight", classes="all")
+    >>> ground = fmgis.filter_ground(cloud)
+    >>> round(len(ground.compute()) / len(cloud.compute()), 1)
+    0.5
     """
     cloud, store = read_if_path(cloud, "read_points"), store or ArrayStore.temporary()
     if not isinstance(cloud, PointCloud):
-        raise InputError("filter_ground takes a path, or what read_points gave. For an array, use classify_ground.")
+        raise InputError("filter_ground takes a path, or the result of read_points. For an array, use classify_ground.")
     sources = cache_sources([source.with_every_class() or source for source in cloud.sources], store)
     places = sorted({place for cached in sources for place in _places(cached)})
     tiles = dict(zip(places, map(_FilterTile, places, blocks_within(sources, map(reach, places))), strict=True))
     missing = (tile for tile in tiles.values() if tile.key not in store or tile.roofs_key not in store)
-    run_to_the_end({f"tile {tile.place}": partial(tile.roofs, store) for tile in missing}, "Finding the ground")
+    tasks = {tr("tile {place}", place=tile.place): partial(tile.roofs, store) for tile in missing}
+    run_to_the_end(tasks, tr("Finding the ground"))
     _tell_of_roofs([tile.roofs(store) for tile in tiles.values()])
     filtered = (FilteredSource(cached, {place: tiles[place] for place in _places(cached)}, store) for cached in sources)
     return replace(cloud, sources=tuple(filtered))
@@ -178,9 +221,9 @@ def _tell_of_roofs(of_tiles: list[np.ndarray]) -> None:
     if len(wide := roofs[roofs[:, 4] > _WIDE_ROOF]):
         west, south, east, north, area = wide[wide[:, 4].argmax()]
         template = (
-            "Wide surfaces with walls around them were taken for roofs: {count}. The largest has {area:,} m², around "
-            "easting {easting:.0f}, northing {northing:.0f}. If it is rock, add the neighbouring files, or class its "
-            "ground yourself."
+            "{count:# wide surface|# wide surfaces} with walls around {count:it was|them were} taken for "
+            "{count:a roof|roofs}. {count:It|The largest} has {area:,} m², around easting {easting:.0f}, northing "
+            "{northing:.0f}. If it is rock, add the neighbouring files, or classify its ground yourself."
         )
         middle = {"easting": float(west + east) / 2, "northing": float(south + north) / 2}
         notify("assumption", template, count=len(wide), area=round(area), **middle)
@@ -191,9 +234,9 @@ def _checked(xyz: ArrayLike) -> np.ndarray:
     if len(absurd := np.argwhere(np.isfinite(points) & (np.abs(points) > _LARGEST_COORDINATE))):
         row, column = absurd[0]
         raise InputError(
-            "Point {row} has the coordinate {points:g}. Give metres, or NaN for none.",
+            "Point {row} has the coordinate {coordinate:g}. Give metres, or NaN for none.",
             row=row,
-            points=points[row, column],
+            coordinate=points[row, column],
         )
     if len(points) > 1000 and 0 < (np.fmax.reduce(points[:, :2]) - np.fmin.reduce(points[:, :2])).max() < 1:
         raise InputError("All points lie within one unit of each other, as if in degrees. Project them to metres.")

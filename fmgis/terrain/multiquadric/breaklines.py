@@ -183,7 +183,7 @@ def _as_geometry(line: Any, number: int) -> shapely.Geometry:
         return line if isinstance(line, shapely.Geometry) else shapely.LineString(line)
     except (TypeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(
-            "Break line {number} is no line. Give a geometry, or two or more corners.", number=number
+            "Break line {number} is not a line. Give a geometry, or two or more corners.", number=number
         ) from error
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fmgis.core.name_matching import did_you_mean
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.multiquadric.breaklines import BreakLines, Lines
 from fmgis.terrain.multiquadric.local_mode import LocalSurface
 from fmgis.terrain.multiquadric.quadtree import Quadtree
@@ -33,17 +34,38 @@ class _WithErrors(Interpolant, Protocol):
 
 @dataclass(eq=False)
 class Multiquadric:
-    """`Multiquadric().fit(xy, z).predict(new_xy)` gives the surface that `build_dem` grids.
+    """A surface through scattered heights, which can be evaluated at any place.
 
-    mode: "local" blends small patches, and takes any number of points. "global" solves one system for up to
-        5,000 points, as Cömert (1988) did.
-    trend: the degree of the polynomial that is fitted first: 0, 1 or 2.
-    kernel: "cone" passes through every point, and "hyperboloid" is rounded. "auto" means cones in the global mode;
-        in the local mode each patch weighs both, and some smoothing, by its own points.
-    shape: the hyperboloids' width √f in the global mode; by default 0.815 mean distances to the nearest point.
-    breaklines: lines or sub-regions, or their file, across which points do not act. Heights on a line are used.
-    max_gap: in the local mode a place further than this from every point has no height. The default is 30,
+    It is the surface that `build_dem` grids: a polynomial trend plus a sum of cones or hyperboloids (Hardy 1971).
+    Unlike a DEM it does not end at the survey's outline, levels no lake and leaves no gross error out.
+
+    Parameters
+    ----------
+    mode : {"local", "global"}, default "local"
+        "local" blends small patches, and takes any number of points. "global" solves one system for up to 5,000
+        points, as Cömert (1988) did.
+    trend : {0, 1, 2}, default 1
+        The degree of the polynomial that is fitted first.
+    kernel : {"auto", "cone", "hyperboloid"}, default "auto"
+        Cones pass through every point, and hyperboloids are rounded. "auto" means cones in the global mode. In the
+        local mode each patch weighs both, and some smoothing, by its own points.
+    shape : float, optional
+        The hyperboloids' width √f in metres, for the global mode only. By default 0.815 times the mean distance to the
+        nearest point.
+    breaklines : GeoDataFrame, shapely geometries or path, optional
+        Lines, or the polygons of sub-regions, across which points have no influence. Heights on a line are used.
+        They must be in the points' CRS.
+    max_gap : float, optional
+        For the local mode only: a place that is more metres than this from every point has no height. By default 30;
         or 60, 120 and so on for sparse points.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> corners = [(0, 0), (20, 0), (0, 20), (20, 20)]
+    >>> surface = fmgis.Multiquadric("global").fit(corners, [100, 102, 104, 106])
+    >>> surface.predict([(10, 10), (5, 0)]).round(2).tolist()
+    [103.0, 100.5]
     """
 
     mode: Mode = "local"
@@ -64,7 +86,7 @@ class Multiquadric:
         _require_choice("mode", self.mode, ("local", "global"))
         _require_choice("kernel", self.kernel, ("auto", "cone", "hyperboloid"))
         if self.trend not in (0, 1, 2):
-            raise InputError("A trend of degree {trend!r} is not offered. Choose 0, 1 or 2.", trend=self.trend)
+            raise InputError("The trend's degree is {trend!r}. Choose 0, 1 or 2.", trend=self.trend)
         for name, length in ("shape", self.shape), ("max_gap", self.max_gap):
             if length is not None:
                 require_length(name, length)
@@ -74,9 +96,22 @@ class Multiquadric:
             raise InputError("max_gap is for the local mode: the global surface has a height everywhere. Leave it out.")
 
     def fit(self, xy: ArrayLike, z: ArrayLike) -> Self:
-        """Take eastings and northings, shape (n, 2), and heights, shape (n,)."""
+        """Fit the surface to points.
+
+        Parameters
+        ----------
+        xy : array_like
+            Eastings and northings in metres, with shape (n, 2). At least 3, and not all on one line.
+        z : array_like
+            Heights in metres, with shape (n,). None may be missing.
+
+        Returns
+        -------
+        Multiquadric
+            This object, ready for `predict`.
+        """
         xyz = _checked_points(xy, z)
-        require_spread([xyz], "The points")
+        require_spread([xyz], tr("The points"))
         point_counts = PointCounts.of(xyz)
         spacing = PointSpacing.of(point_counts, self.max_gap, points=lambda: xyz)
         if self.mode == "local":
@@ -87,7 +122,18 @@ class Multiquadric:
         return self
 
     def predict(self, xy: ArrayLike) -> np.ndarray:
-        """The heights at places of shape (m, 2); NaN where the surface has none."""
+        """Give the surface's heights at some places.
+
+        Parameters
+        ----------
+        xy : array_like
+            Eastings and northings in metres, with shape (m, 2).
+
+        Returns
+        -------
+        numpy.ndarray
+            Heights in metres, with shape (m,). NaN where the surface has none.
+        """
         if self._surface is None:
             raise InputError("This Multiquadric has no points yet. Call fit(xy, z) first.")
         return self._surface.heights(as_rows(xy, 2))
@@ -141,25 +187,24 @@ def _with_line_points(xyz: np.ndarray, spacing: PointSpacing, lines: BreakLines 
 def require_global_size(count: int) -> None:
     if count > MOST_GLOBAL_POINTS:
         raise InputError(
-            "The global mode takes at most {most_global_points:,} points, because its time grows with their cube, and "
+            "The global mode takes at most {most_points:,} points, because its time grows with their cube, and "
             'there are {count:,}. Use mode="local", which takes any number.',
-            most_global_points=MOST_GLOBAL_POINTS,
+            most_points=MOST_GLOBAL_POINTS,
             count=count,
         )
 
 
-def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+def _require_choice(parameter: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(
-            "There is no {name} {value!r}. {hint}", name=name, value=value, hint=did_you_mean(str(value), choices)
-        )
+        hint = did_you_mean(str(value), choices)
+        raise InputError("There is no {parameter} {value!r}. {hint}", parameter=parameter, value=value, hint=hint)
 
 
 def _checked_points(xy: ArrayLike, z: ArrayLike) -> np.ndarray:
     places, heights = as_rows(xy, 2), np.asarray(z, dtype=np.float64)
     if heights.shape != (len(places),):
         raise InputError(
-            "z has the shape {shape}. Give one height for each of the {count:,} points.",
+            "z has the shape {shape}. Give one height for each point; xy has {count:,}.",
             shape=heights.shape,
             count=len(places),
         )
@@ -167,8 +212,8 @@ def _checked_points(xy: ArrayLike, z: ArrayLike) -> np.ndarray:
     if not np.isfinite(xyz).all():
         row = int(np.argmin(np.isfinite(xyz).all(axis=1)))
         raise InputError(
-            "Row {row} of the points is {tolist}. Remove points with a missing value.",
+            "Row {row} of the points is {point}. Remove points with a missing value.",
             row=row,
-            tolist=xyz[row].tolist(),
+            point=xyz[row].tolist(),
         )
     return xyz

@@ -16,6 +16,7 @@ from fmgis.core.array_store import Arrays, ArrayStore
 from fmgis.core.digests import digest_of, result_hash
 from fmgis.core.tasks import run_to_the_end
 from fmgis.errors import FmgisError
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import OF_SEVERAL, PointChunk, PointSource, Scan, ScannedSource
 from fmgis.terrain.points.contour_lines import Contours, contour_points
 from fmgis.terrain.points.density import FINE_SQUARE, PointCounts, order_by_place
@@ -120,8 +121,8 @@ def blocks_within(
 def _read_all(named: Iterable[tuple[str, Callable[[], CachedSource]]]) -> list[CachedSource]:
     tasks: dict[str, Callable[[], CachedSource]] = {}
     for number, (name, task) in enumerate(named, start=1):
-        tasks[f"{name} (file {number})" if name in tasks else name] = task
-    return list(run_to_the_end(tasks, "Reading points").values())
+        tasks[tr("{name} (file {number})", name=name, number=number) if name in tasks else name] = task
+    return list(run_to_the_end(tasks, tr("Reading points")).values())
 
 
 def _cache_source(source: PointSource, source_key: str, store: ArrayStore) -> CachedSource:

@@ -10,12 +10,20 @@ import pyproj
 from numpy.typing import ArrayLike
 
 from fmgis.core.digests import digest_of
+from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.geodesy.crs import describe_crs
+from fmgis.messages import tr
 
 # The kinds of a scan's return, as bits. One with none of them is a first return, from anything but ground or a roof.
 LATER_RETURN, ON_GROUND, ON_BUILDING = 1, 2, 4
 OF_SEVERAL = 8  # its pulse gave more than one return
+
+_ROWS_WANTED = {
+    2: "Give a row of easting and northing for each.",
+    3: "Give a row of easting, northing and height for each.",
+}
 
 
 @dataclass(frozen=True)
@@ -102,30 +110,60 @@ class PointsInMemory:
         return None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PointCloud:
-    """Points in one projected CRS whose unit is the metre."""
+    """Points with heights that stay in their files until they are needed. `read_points` makes one.
+
+    Pass it to `build_dem`, `build_canopy` or `filter_ground`, which read it piece by piece.
+
+    Attributes
+    ----------
+    sources : tuple
+        One for each file. Each has a `name`.
+    crs : pyproj.CRS
+        The projected CRS of the eastings and northings. Its unit is the metre.
+    heights : pyproj.CRS or None
+        The height system, where the files state one.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> points = fmgis.read_points("data/surveys/sample/synthetic.csv", crs="EPSG:5254")
+    >>> points
+    PointCloud(synthetic.csv; TUREF / TM30 (EPSG:5254))
+    >>> points.compute().shape
+    (267, 3)
+    """
 
     sources: tuple[PointSource, ...]
     crs: pyproj.CRS
-    heights: pyproj.CRS | None = None  # the height system, where the files state one
+    heights: pyproj.CRS | None = None
 
     def compute(self) -> np.ndarray:
-        """All points in memory, shape (n, 3)."""
+        """Read all points into memory.
+
+        Returns
+        -------
+        numpy.ndarray
+            Easting, northing and height in metres, with shape (n, 3).
+        """
         return np.concatenate([np.empty((0, 3)), *(chunk.xyz for source in self.sources for chunk in source.chunks())])
+
+    def __repr__(self) -> str:
+        heights = f"; heights in {self.heights.name}" if self.heights else ""
+        return f"PointCloud({listing((each.name for each in self.sources), most=3)}; {describe_crs(self.crs)}{heights})"
 
 
 def as_rows(values: ArrayLike, columns: int) -> np.ndarray:
     """A user's coordinates as floats: easting and northing, and with 3 columns the height."""
-    wanted = f"Give a row of {'easting, northing and height' if columns == 3 else 'easting and northing'} for each."
     try:
         rows = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(
-            "The points are not numbers. {wanted} For files, call read_points first.", wanted=wanted
+            "The points are not numbers. {cure} For files, call read_points first.", cure=tr(_ROWS_WANTED[columns])
         ) from error
     if rows.ndim != 2 or rows.shape[1] != columns:
-        raise InputError("The points have the shape {shape}. {wanted}", shape=rows.shape, wanted=wanted)
+        raise InputError("The points have the shape {shape}. {cure}", shape=rows.shape, cure=tr(_ROWS_WANTED[columns]))
     return rows
 
 
@@ -133,5 +171,6 @@ def complete_rows(xyz: np.ndarray) -> np.ndarray:
     """Which points have all three coordinates. The user is told of the others."""
     complete = np.isfinite(xyz).all(axis=1)
     if missing := int((~complete).sum()):
-        notify("warning", "Points without a position or a height were left out: {count:,}.", count=missing)
+        template = "{count:# point has|# points have} no position or no height, and {count:was|were} left out."
+        notify("warning", template, count=missing)
     return complete

@@ -27,10 +27,11 @@ def report_doubtful(tin: ContourTin, line: np.ndarray, across: float, name: str)
         east, north, height = tin.xyz[line == number][np.count_nonzero(line == number) // 2].tolist()
         notify("warning", template, file=name, height=height, easting=east, northing=north, interval=interval)
     if len(found) > _MOST_NAMED:
-        notify("warning", "{file}: contours that are out of step, in all: {count:,}.", file=name, count=len(found))
+        template = "{file}: in all, {count:# contour is|# contours are} out of step."
+        notify("warning", template, file=name, count=len(found))
     template = (
-        "{file}: contours change their height by {step:,.2f} m where two lines meet, {count:,} times, as at easting "
-        "{easting:.0f}, northing {northing:.0f}. The DEM has a step there. Check the heights of both sheets."
+        "{file}: contours change their height by {step:,.2f} m where two lines meet, {count:once|# times}, as at "
+        "easting {easting:.0f}, northing {northing:.0f}. The DEM has a step there. Check the heights of both sheets."
     )
     places, steps = _joints(tin.xyz, line, _JOINT * across)
     sizes, firsts, counts = np.unique(steps.round(2), return_index=True, return_counts=True)

@@ -162,8 +162,8 @@ class PointSpacing:
     def report_strays(self) -> None:
         if len(self.strays.counts):
             template = (
-                "Points far from all others were left out: {count:,}, the first at easting {easting:.0f}, "
-                "northing {northing:.0f}. If they are right, set a larger max_gap."
+                "{count:# point|# points} far from all others {count:was left out, at|were left out, the first at} "
+                "easting {easting:.0f}, northing {northing:.0f}. If {count:it is|they are} right, set a larger max_gap."
             )
             easting, northing, _ = self.strays.lows[0].tolist()
             notify("warning", template, count=int(self.strays.counts.sum()), easting=easting, northing=northing)
@@ -187,7 +187,7 @@ def order_by_place(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, codes[order]
 
 
-def require_spread(parts: Iterable[np.ndarray], name: str) -> None:
+def require_spread(parts: Iterable[np.ndarray], source: str) -> None:
     """Refuse points that span no surface. Parts are read only until that is ruled out."""
     count, origin, moments = 0, None, np.zeros((3, 3))
     for part in filter(len, parts):
@@ -199,11 +199,13 @@ def require_spread(parts: Iterable[np.ndarray], name: str) -> None:
         if across > min(1e-3 * along, 0.5):
             return
     if count < 3:
-        raise InputError("{name}: a surface needs at least 3 points, and there are {count}.", name=name, count=count)
+        raise InputError(
+            "{source}: a surface needs at least 3 points, and there {count:is #|are #}.", source=source, count=count
+        )
     raise InputError(
-        "{name}: all {count:,} points lie on one line (they are collinear), so the slope across it is unknown. Add "
-        "points to either side, and check that the easting and northing are different columns.",
-        name=name,
+        "{source}: {count:the point lies|all # points lie} on one line (they are collinear), so the slope across it is "
+        "unknown. Add points to either side, and check that the easting and northing are different columns.",
+        source=source,
         count=count,
     )
 

@@ -11,6 +11,7 @@ import pyproj
 from affine import Affine
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,12 +107,13 @@ class Grid:
 
 def tile_name(bounds: Bounds) -> str:
     """For progress and errors."""
-    return f"tile E {bounds[0]:.10g} N {bounds[1]:.10g}"
+    return tr("tile E {west:.10g} N {south:.10g}", west=bounds[0], south=bounds[1])
 
 
-def require_length(name: str, length: float) -> float:
+def require_length(parameter: str, length: float) -> float:
     if not (isinstance(length, SupportsFloat) and np.ndim(length) == 0 and 0 < length < math.inf):
-        raise InputError("The {name} is {length!r}. Give a positive number of metres.", name=name, length=length)
+        template = "The value of {parameter} is {length!r}. Give a positive number of metres."
+        raise InputError(template, parameter=parameter, length=length)
     return float(length)
 
 

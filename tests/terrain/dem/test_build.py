@@ -178,7 +178,7 @@ def test_a_geodataframe_brings_its_own_crs():
     points = survey(plane, scatter(200, 50))
     frame = gpd.GeoDataFrame(geometry=gpd.points_from_xy(*points.T), crs=5254)
     np.testing.assert_array_equal(build_dem(frame, 2), build_dem(points, 2, crs=5254))
-    with pytest.raises(CRSError, match="does not count in metres"):
+    with pytest.raises(CRSError, match="is not in metres"):
         build_dem(frame.to_crs(4326))
     with pytest.raises(InputError, match="no heights"):
         build_dem(frame.force_2d())

@@ -93,4 +93,4 @@ def test_a_dozen_points_far_away_are_named():
     xy = np.vstack([scatter(2000, 100), scatter(12, 20) + np.array([100_000, 0])])
     with collecting() as notices:
         build_dem(survey(lambda xy: np.full(len(xy), 900), xy), 5, crs=5254)
-    assert "km from the rest stretch the DEM: 12," in str(notices[0])
+    assert str(notices[0]).startswith("12 points up to")

@@ -152,7 +152,7 @@ def test_a_stray_point_is_left_out_with_a_warning():
     [
         (lambda: Multiquadric(kernel="paraboloid"), "rank 4"),
         (lambda: Multiquadric("globl"), "Did you mean 'global'"),
-        (lambda: Multiquadric(trend=3), "degree 3"),
+        (lambda: Multiquadric(trend=3), "degree is 3"),
         (lambda: Multiquadric(shape=2.0), "shape is for"),
         (lambda: Multiquadric(max_gap=-1), "max_gap is -1"),
         (lambda: Multiquadric().predict([[0, 0]]), "Call fit"),
