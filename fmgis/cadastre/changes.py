@@ -17,6 +17,7 @@ from fmgis.core import display
 from fmgis.core.columns import TEXT
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError
+from fmgis.messages import current_language
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,17 @@ COUNTS = ("added", "changed", "retired", "unchanged", "rejected")
 _MOST_LISTED = 1000
 _NO_ID = "No column is named as the parcels' id. To load them, set the parameter id."
 _PARTICIPLES = dict(zip(KINDS, ("split", "merged", "renumbered", "redivided"), strict=True))
+_COUNTED = {
+    "added": "{count:,} added",
+    "changed": "{count:,} changed",
+    "retired": "{count:,} retired",
+    "unchanged": "{count:,} unchanged",
+    "rejected": "{count:,} rejected",
+    "split": "{count:,} split",
+    "merged": "{count:,} merged",
+    "renumbered": "{count:,} renumbered",
+    "redivided": "{count:,} redivided",
+}
 
 
 @dataclass(frozen=True)
@@ -55,12 +67,59 @@ class Decision:
 
 @dataclass(frozen=True)
 class Load:
-    """What a load did, or what a dry run would do: that has no `load_id`.
+    """What a load of the cadastre did, or what a dry run would do.
 
-    `parcels` lists what happened: `parcel_id`, `change`, `old_m2`, `new_m2` (true areas) and `detail`, which says
-    what differs, or why a geometry was rejected. `recomputed` counts those of the unchanged parcels that have new
-    terrain statistics. `lineage` has `old_id`, `new_id`, `kind` (split, merge, renumber or redivision) and `area_m2`,
-    the true area that passed from the one to the other.
+    Attributes
+    ----------
+    store : str
+        The cadastre's name, without user or password.
+    region : str
+        The region that was loaded.
+    load_id : int or None
+        The load's number. A dry run has none.
+    loaded_at : datetime
+        When it was made, in UTC.
+    added : int
+        Parcels whose id the region did not have.
+    changed : int
+        Parcels with a new version, because their outline or attributes differ.
+    retired : int
+        Parcels that are no longer in the region.
+    unchanged : int
+        Loaded parcels that keep their version.
+    rejected : int
+        Parcels whose geometry could not be used. A version that they have stays in force.
+    parcels : DataFrame
+        A row for each parcel that was affected: `parcel_id`, `change` (rejected, retired, changed, added or
+        recomputed), the true areas `old_m2` and `new_m2`, and `detail`, which says what differs or why the geometry was
+        rejected.
+    recomputed : int
+        Unchanged parcels that have new terrain statistics.
+    lineage : DataFrame
+        A row for each link between an old and a new parcel: `old_id`, `new_id`, `kind` (split, merge, renumber or
+        redivision), and `area_m2`, the true area that passed from the one to the other.
+    decision_date : date or None
+        The day of the decision behind the load.
+    decision_reference : str or None
+        That decision's reference.
+    store_id : str or None
+        The identity of the cadastre, which its copies and dumps share.
+    verdicts : tuple
+        The guards' findings as they are stored. `guards` shows them as a table.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> parcels = fmgis.read_parcels("data/regions/sample/parcels.gpkg")
+    >>> cadastre = fmgis.open_cadastre("outputs/cadastre_lineage.gpkg")
+    >>> first = cadastre.load(parcels, region="emet", id="parcel_id")
+    >>> parcels.loc[0, "parcel_id"] = "101"
+    >>> load = cadastre.load(parcels, region="emet", id="parcel_id")
+    >>> load.added, load.retired
+    (1, 1)
+    >>> load.lineage[["old_id", "new_id", "kind"]]
+      old_id new_id      kind
+    0      1    101  renumber
     """
 
     store: str
@@ -82,6 +141,7 @@ class Load:
 
     @property
     def counts(self) -> dict[str, int]:
+        """The numbers of added, changed, retired, unchanged and rejected parcels."""
         return {name: getattr(self, name) for name in COUNTS}
 
     @property
@@ -97,20 +157,42 @@ class Load:
         return pd.DataFrame(rows, columns=["guard", "percent", "limit_percent", "outcome", "code", "message"])
 
     def __repr__(self) -> str:
-        name = f"Load {self.load_id}" if self.load_id else "Dry run"
-        counts = ", ".join(f"{count:,} {word}" for word, count in self.counts.items())
-        lineage = ", ".join(f"{count:,} {word}" for word, count in self.lineage_counts.items() if count)
-        return (
-            f"{name} of {self.region} into {self.store}: {counts}."
-            + f" Of the old parcels, {lineage}." * bool(lineage)
-            + f" Of the unchanged, {self.recomputed:,} with new terrain statistics." * bool(self.recomputed)
-        )
+        return self._summary(Language("en"))
+
+    def __str__(self) -> str:
+        return self._summary(Language(current_language()))
 
     def _repr_html_(self) -> str:
-        return display.notebook_html(repr(self), *(table for table in (self.parcels, self.lineage) if len(table)))
+        return display.notebook_html(str(self), *(table for table in (self.parcels, self.lineage) if len(table)))
+
+    def _summary(self, say: Language) -> str:
+        template = (
+            "Load {load} of {region} into {store}: {counts}."
+            if self.load_id
+            else "Dry run of {region} into {store}: {counts}."
+        )
+        sentences = [
+            say(template, load=self.load_id, region=self.region, store=self.store, counts=_counted(say, self.counts))
+        ]
+        if lineage := {word: count for word, count in self.lineage_counts.items() if count}:
+            sentences.append(say("Of the old parcels, {counts}.", counts=_counted(say, lineage)))
+        if self.recomputed:
+            sentences.append(say("Of the unchanged, {count:,} with new terrain statistics.", count=self.recomputed))
+        return " ".join(sentences)
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """A bar for each of the counts."""
+        """Draw a bar for each of the counts.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart.
+        """
         say, counts = Language(language), list(self.counts.values())
         axes = display.new_axes(say, height=2.4)
         colours = display.GREEN, display.BLUE, display.AMBER, display.GREY, display.RED
@@ -120,6 +202,10 @@ class Load:
         axes.locator_params(axis="x", integer=True)
         axes.invert_yaxis()
         return axes.figure  # type: ignore[return-value]
+
+
+def _counted(say: Language, counts: dict[str, int]) -> str:
+    return ", ".join(say(_COUNTED[word], count=count) for word, count in counts.items())
 
 
 def change_list(

@@ -52,15 +52,15 @@ def checked_columns(columns: Mapping[str, str], fields: Fields, statistics: Iter
         name = shorten_name(column, "column")
         if name.lower() in taken:
             raise InputError(
-                "columns: the cadastre has a column {column!r} already. Map {wanted!r} to another name.",
+                "columns: the cadastre has a column {column!r} already. Map {attribute!r} to another name.",
                 column=column,
-                wanted=wanted,
+                attribute=wanted,
             )
         alike = [wanted] if wanted in fields else [own for own in fields if fold(own) == fold(wanted)]
         if len(alike) != 1:
             raise InputError(
-                "columns: the layer has no attribute {wanted!r}. {hint}",
-                wanted=wanted,
+                "columns: the layer has no attribute {attribute!r}. {hint}",
+                attribute=wanted,
                 hint=did_you_mean(wanted, fields),
             )
         taken.add(name.lower())
@@ -78,19 +78,19 @@ def column_kinds(db: Database, mapping: ColumnMapping) -> dict[str, ColumnType]:
         same = next((name for name in existing if name.lower() == column.lower()), column)
         if same != column:
             raise InputError(
-                "columns: {column!r} differs from the cadastre's {same!r} by case alone. Spell it alike.",
+                "columns: {column!r} differs from the cadastre's {existing!r} only in case. Spell it the same way.",
                 column=column,
-                same=same,
+                existing=same,
             )
         possible = [kind for kind in possible if existing.get(column, db.types[kind]) == db.types[kind]]
         if not possible:
             raise InputError(
-                "columns: the cadastre's column {column!r} is of the type {existing}, but the attribute {attribute!r} "
-                "is {given}. Map it to a new column.",
+                "columns: the cadastre's column {column!r} is of the type {column_type}, but the attribute "
+                "{attribute!r} is {attribute_type}. Map it to a new column.",
                 column=column,
-                existing=existing[column],
+                column_type=existing[column],
                 attribute=attribute,
-                given=given,
+                attribute_type=given,
             )
         kinds[column] = possible[0]
     return kinds

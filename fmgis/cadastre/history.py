@@ -107,7 +107,7 @@ def state_after(db: Database, load: int) -> RegionState:
     if states := _states(db, f"load_id = {int(load) if load in range(last + 1) else 0}"):
         return states[0]
     raise InputError(
-        "{db} has no load {load}. Its loads are numbered from 1 to {last}.", db=db.name, load=load, last=last
+        "{store} has no load {load}. Its loads are numbered from 1 to {last}.", store=db.name, load=load, last=last
     )
 
 
@@ -123,7 +123,10 @@ def latest_state(db: Database, region: str) -> RegionState:
     region_id = _region_id(db, region)
     now = next(state.region for state in states if state.region_id == region_id)
     raise InputError(
-        "The region {region!r} of {db} was renamed. It is {now!r} now.", region=region, db=db.name, now=now
+        "The region {region!r} of {store} was renamed. It is {new_name!r} now.",
+        region=region,
+        store=db.name,
+        new_name=now,
     )
 
 
@@ -144,15 +147,20 @@ def states_at(db: Database, region: str | None, as_of: Moment | None, load: int 
         region_id = found.region_id if (found := named(states, region)) else _region_id(db, region)
         states = [state for state in states if state.region_id == region_id]
     if not states:
-        firsts = read_loads(db, region)[:1].itertuples()
-        first = "".join(f" The first was load {n.load_id}, on {local_time(n.loaded_at)}." for n in firsts)
-        raise InputError(
-            "{db} had no load{value} by then.{first}",
-            db=db.name,
-            value=f" of {region!r}" if region else "",
-            first=first,
-        )
+        raise _no_load_by_then(db, region)
     return states
+
+
+def _no_load_by_then(db: Database, region: str | None) -> InputError:
+    first = next(read_loads(db, region).itertuples(), None)
+    if first is None:
+        return InputError("{store} has had no load yet.", store=db.name)
+    template = (
+        "{store} had no load of {region!r} by then. The first was load {load}, on {time}."
+        if region
+        else "{store} had no load by then. The first was load {load}, on {time}."
+    )
+    return InputError(template, store=db.name, region=region, load=first.load_id, time=local_time(first.loaded_at))
 
 
 def then_and_now(db: Database, region: str | None, load: int) -> tuple[RegionState, RegionState]:
@@ -165,10 +173,10 @@ def then_and_now(db: Database, region: str | None, load: int) -> tuple[RegionSta
     )
     if then is None or now is None:
         raise InputError(
-            "{db} had no load of {region!r} by then. The first was load {region_id}.",
-            db=db.name,
+            "{store} had no load of {region!r} by then. The first was load {load}.",
+            store=db.name,
             region=region,
-            region_id=region_id,
+            load=region_id,
         )
     return then, now
 
@@ -176,9 +184,9 @@ def then_and_now(db: Database, region: str | None, load: int) -> tuple[RegionSta
 def single_region(states: list[RegionState], store: str) -> RegionState:
     if len(states) > 1:
         raise InputError(
-            "{store} has several regions: {states}. Name one.",
+            "{store} has several regions: {regions}. Name one.",
             store=store,
-            states=listing((s.region for s in states), most=20),
+            regions=listing((s.region for s in states), most=20),
         )
     return states[0]
 
@@ -256,8 +264,8 @@ def _region_id(db: Database, region: str) -> int:
     if former := db.value("SELECT region_id FROM cadastre_loads WHERE region = $1 ORDER BY load_id DESC", region):
         return former
     raise InputError(
-        "{db} has no region {region!r}. {hint}",
-        db=db.name,
+        "{store} has no region {region!r}. {hint}",
+        store=db.name,
         region=region,
         hint=did_you_mean(region, [state.region for state in states]),
     )

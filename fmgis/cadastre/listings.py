@@ -15,10 +15,10 @@ _DECISION = ["decision_date", "decision_reference"]
 _MOST_NAMED = 20
 # How a kind of link reads, for the old parcel and for the new.
 _PHRASES = {
-    "split": ("split into", "split from"),
-    "merge": ("merged into", "merged from"),
-    "renumber": ("renumbered to", "renumbered from"),
-    "redivision": ("redivided into", "redivided from"),
+    "split": ("split into", "split from"),  # English: a table's values
+    "merge": ("merged into", "merged from"),  # English: a table's values
+    "renumber": ("renumbered to", "renumbered from"),  # English: a table's values
+    "redivision": ("redivided into", "redivided from"),  # English: a table's values
 }
 
 
@@ -44,9 +44,9 @@ def parcel_history(db: Database, loads: pd.DataFrame, parcel_id: str) -> pd.Data
     events = loads.merge(events.drop(columns="region_id"), on="load_id")
     if events.empty:
         raise InputError(
-            "{db} has never had a parcel {parcel_id!r} there. An id of several columns is as 101/7.",
-            db=db.name,
-            parcel_id=parcel_id,
+            "{store} has never had a parcel {parcel!r} there. Write an id of several columns as 101/7.",
+            store=db.name,
+            parcel=parcel_id,
         )
     lineage = [
         _in_words(past_lineage(db, event, parcel_id), parcel_id) if event.detail != "terrain" else ""

@@ -169,9 +169,9 @@ def _identity_by_first_load(db: Database) -> str | None:
 def _require_free(db: Database, tables: list[str]) -> None:
     if taken := [table for table in tables if db.columns(table)]:
         raise InputError(
-            "{db} has a table {taken} that is not fmgis's. Rename it, or choose another place.",
-            db=db.name,
-            taken=taken[0],
+            "{store} has a table {table} that is not fmgis's. Rename it, or choose another place.",
+            store=db.name,
+            table=taken[0],
         )
 
 
@@ -183,11 +183,11 @@ def stored_version(db: Database) -> int:
     version = (db.columns("cadastre_schema") and db.value("SELECT max(version) FROM cadastre_schema")) or 0
     if version > len(MIGRATIONS):
         raise InputError(
-            "{db} was written by a newer fmgis: its schema has version {version}, and this one knows up to {count}. "
-            "It was left untouched. Upgrade fmgis.",
-            db=db.name,
+            "{store} was written by a newer fmgis: its schema has version {version}, and this one knows up to "
+            "{known}. It was left untouched. Upgrade fmgis.",
+            store=db.name,
             version=version,
-            count=len(MIGRATIONS),
+            known=len(MIGRATIONS),
         )
     return version
 

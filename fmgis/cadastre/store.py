@@ -29,10 +29,11 @@ from fmgis.cadastre.verdicts import Finding, announce
 from fmgis.cadastre.verify import Verification, verify
 from fmgis.core import atomic_files
 from fmgis.core.digests import digest_of
-from fmgis.core.notices import log, notify, post
+from fmgis.core.notices import Notice, log, post
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.path_arguments import FilePath
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 DEFAULT_SCHEMA = "cadastre"
 
@@ -55,9 +56,7 @@ class Store:
         address = os.fspath(address)
         if is_postgres(address):
             if schema.startswith("pg_") or schema == "$user":
-                raise InputError(
-                    "PostgreSQL keeps the schema name {schema!r} for itself. Choose another.", schema=schema
-                )
+                raise InputError("PostgreSQL reserves the schema name {schema!r}. Choose another.", schema=schema)
             schema = shorten_name(schema, "schema")
             file = f".cadastre-{server_digest(address, schema)[:8]}.last-load"
             near = (folder / file for folder in (Path.cwd(), *Path.cwd().parents))
@@ -86,8 +85,7 @@ class Store:
         request = replace(request, region=str(normalise_region(request.region)))
         if not 0 <= request.max_retired_percent <= 100:
             raise InputError(
-                "max_retired_percent cannot be {max_retired_percent}. Give 0 to 100.",
-                max_retired_percent=request.max_retired_percent,
+                "max_retired_percent cannot be {percent}. Give 0 to 100.", percent=request.max_retired_percent
             )
         if not inputs.layer.id_columns:
             raise InputError("A cadastre needs to know which column names a parcel. Give it as the id.")
@@ -109,7 +107,7 @@ class Store:
             with self.reading(may_be_absent=True) as db:
                 if not stored_version(db):
                     raise InputError(
-                        "{name} is the input. Give the cadastre a file of its own, with `--to`.", name=self.name
+                        "{file} is the input. Give the cadastre a file of its own, with `--to`.", file=self.name
                     )
 
     def rename_region(self, region: str, new_name: str, decision: Decision, dry_run: bool) -> Load:
@@ -144,7 +142,7 @@ class Store:
 
         It also changes when the store loses any load, so that the next load's guard gets to see that.
         """
-        return self._region_digest(region) + " with loads lost" * bool(self._remember())
+        return self._region_digest(region) + " with loads lost" * bool(self._remember())  # English: a cache key
 
     def _region_digest(self, region: str | None) -> str:
         with self.reading(may_be_absent=True) as db:
@@ -169,7 +167,7 @@ class Store:
                 may_migrate = is_outdated(version) and db.may_alter("cadastre_loads")
             if not (version or may_be_absent):
                 raise InputError(
-                    "There is no cadastre in {name}. Check the place; a first load creates one.", name=self.name
+                    "There is no cadastre in {store}. Check the address; a first load creates one.", store=self.name
                 )
             if may_migrate:
                 with db.writing():
@@ -247,7 +245,7 @@ class Store:
             if not atomic_files.move_unless_taken(Path(draft.address), Path(self.address)):
                 return None
         if is_new:
-            log.info("Started a new cadastre in %s.", self.name)
+            log.info(tr("Started a new cadastre in {store}.", store=self.name))
         for notice in retirements:
             post(notice)
         announce(load.verdicts, None if request.kind == "revert" else load.load_id)
@@ -300,14 +298,16 @@ def _planned(db: Database, prepared: PreparedLoad, request: LoadRequest) -> Load
 
 def _unless_refused(plan: LoadPlan) -> LoadPlan:
     if refusal := plan.request.policy.refusal(plan.verdicts):
-        raise InputError("{refusal} Nothing was loaded.", refusal=refusal)
+        reasons = "\n".join(tr(notice.template, **notice.values) for notice in refusal)
+        raise InputError("{reasons} Nothing was loaded.", reasons=reasons)
     return plan
 
 
 def _dry_run(plan: LoadPlan) -> Load:
     announce(plan.verdicts, None)
     if refusal := plan.request.policy.refusal(plan.verdicts):
-        notify("warning", "This load would be refused. {reason}", reason=refusal)
+        for notice in Notice("warning", "This load would be refused."), *refusal:
+            post(notice)
     return plan.result(None, datetime.now(UTC))
 
 

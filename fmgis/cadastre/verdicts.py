@@ -66,18 +66,23 @@ class Policy:
         outcome = "accepted" if code in self.accepted else outcome
         return Verdict(guard, finding.percent, limit_percent, outcome, code, finding.notice)
 
-    def refusal(self, verdicts: Iterable[Verdict]) -> str | None:
-        """All the reasons to refuse, and how to accept them."""
+    def refusal(self, verdicts: Sequence[Verdict]) -> list[Notice]:
+        """All the reasons to refuse, and how to accept them. Empty if there is none."""
         refused = [verdict for verdict in verdicts if verdict.outcome == "refused"]
         if not refused:
-            return None
-        reasons = [verdict.notice.template.format(**verdict.notice.values) for verdict in refused]
+            return []
+        reasons = [verdict.notice for verdict in refused]
         if {verdict.guard for verdict in refused} & {code.partition("-")[0] for code in self.accepted}:
-            reasons.append("The code that was given does not accept this: it was for another change.")
+            reasons.append(
+                Notice("warning", "The code that was given does not accept this: it was for another change.")
+            )
         # The pipelines that refuse have a parameter for it. Those of version 1.0 have none.
         option = "--accept|accept" if self.mode == "refuse" else "--accept"
         codes = ",".join(verdict.code for verdict in verdicts if verdict.outcome != "warned")
-        return "\n".join([*reasons, f"To accept this change, once, pass `{option} {codes}`."])
+        cure = Notice(
+            "warning", "To accept this change, once, pass `{option} {codes}`.", {"option": option, "codes": codes}
+        )
+        return [*reasons, cure]
 
 
 def announce(verdicts: Sequence[Verdict], load_id: int | None) -> None:

@@ -33,13 +33,16 @@ from fmgis.core.layers.geometries import Geometries
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import collecting
 from fmgis.core.partitions import ROWS_PER_PART
+from fmgis.core.translation import Language
 from fmgis.geodesy.ellipsoid import to_degrees
+from fmgis.messages import current_language, tr
 
 # A recorded area may differ from today's by round-off, or by another version of GEOS's repair.
 _AREA_M2, _AREA_SHARE = 0.01, 1e-9
 _MAP_DEG, _SHIFTED_MAP_DEG = 1e-8, 3e-4  # about a millimetre, and 30 m
 
 UNDECIDED = "parcels that differ from the layer, with no seal to tell which is right"
+_ALTERED = {"shape_digest": "outlines that were altered", "attribute_digest": "attributes that were altered"}
 
 Part = Literal["history", "layer"]
 Fault = tuple[Part, str, list[Any]]  # with the parcels, loads or tables that have it
@@ -47,9 +50,36 @@ Fault = tuple[Part, str, list[Any]]  # with the parcels, loads or tables that ha
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found. `faults` has `part` (history or layer), `fault`, `count` and some `examples`.
+    """What `Cadastre.verify` found. It is true if there is no fault.
 
-    After a repair, `repaired` holds the faults that are gone, and `faults` those that remain.
+    Attributes
+    ----------
+    store : str
+        The cadastre's name, without user or password.
+    store_id : str or None
+        Its identity, which its copies and dumps share.
+    loads : int
+        The number of its loads.
+    parcels : int
+        The number of its current parcels, in all regions.
+    faults : DataFrame
+        A row for each kind of fault: `part` (history or layer), `fault`, `count`, and some `examples` of the parcels,
+        loads or tables that have it. After a repair, those that remain.
+    repaired : DataFrame
+        After a repair, the faults that were found before it, in the same columns.
+    ok : bool
+        Whether there is no fault.
+    history_is_sound : bool
+        Whether the history has no fault, so that the map layer can be rebuilt from it.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> parcels = fmgis.read_parcels("data/regions/sample/parcels.gpkg")
+    >>> cadastre = fmgis.open_cadastre("outputs/cadastre_sound.gpkg")
+    >>> first = cadastre.load(parcels, region="emet", id="parcel_id")
+    >>> cadastre.verify()
+    cadastre_sound.gpkg is sound: 1 load, 25 parcels. Its identity is ...
     """
 
     store: str
@@ -71,13 +101,25 @@ class Verification:
         return self.ok
 
     def __repr__(self) -> str:
-        verdict = "is sound" if self.ok else f"has a damaged {'map layer' if self.history_is_sound else 'history'}"
-        rebuilt = "The map layer was rebuilt. " if len(self.repaired) else ""
-        counts = f"{self.loads:,} loads, {self.parcels:,} parcels"
-        return f"{rebuilt}{self.store} {verdict}: {counts}. Its identity is {self.store_id}."
+        return self._summary(Language("en"))
+
+    def __str__(self) -> str:
+        return self._summary(Language(current_language()))
 
     def _repr_html_(self) -> str:
-        return display.notebook_html(repr(self), *(table for table in (self.faults, self.repaired) if len(table)))
+        tables = (table.assign(fault=table["fault"].map(tr)) for table in (self.faults, self.repaired) if len(table))
+        return display.notebook_html(str(self), *tables)
+
+    def _summary(self, say: Language) -> str:
+        if self.ok:
+            template = "{store} is sound: {counts}. Its identity is {identity}."
+        elif self.history_is_sound:
+            template = "{store} has a damaged map layer: {counts}. Its identity is {identity}."
+        else:
+            template = "{store} has a damaged history: {counts}. Its identity is {identity}."
+        counts = say("{loads:# load|# loads}, {parcels:# parcel|# parcels}", loads=self.loads, parcels=self.parcels)
+        verdict = say(template, store=self.store, counts=counts, identity=self.store_id)
+        return f"{say('The map layer was rebuilt.')} {verdict}" if len(self.repaired) else verdict
 
 
 def verify(db: Database) -> Verification:
@@ -177,7 +219,7 @@ def _content_faults(db: Database, on_map: list[RegionState]) -> Iterator[Fault]:
             try:
                 geometries = stored_geometries(versions, int(key[1]))
             except pyproj.exceptions.CRSError:
-                yield "history", "outlines that were altered", versions["parcel_id"].tolist()
+                yield "history", _ALTERED["shape_digest"], versions["parcel_id"].tolist()
             else:
                 yield from _measured_again(db, versions, geometries, states.get(key))
 
@@ -191,8 +233,8 @@ def _measured_again(
     today = measure(geometries, to_wgs84).set_axis(versions.index)
     today["shape_digest"] = shape_digests(geometries.wkb, srid)
     today["attribute_digest"] = text_digests(versions["attributes"])
-    for name, fault in ("shape_digest", "outlines"), ("attribute_digest", "attributes"):
-        yield "history", f"{fault} that were altered", ids[(today[name] != versions[name]).fillna(True)].tolist()
+    for name, fault in _ALTERED.items():
+        yield "history", fault, ids[(today[name] != versions[name]).fillna(True)].tolist()
     areas = ["geodesic_m2", "grid_m2"]
     agree = np.isclose(today[areas], versions[areas], _AREA_SHARE, _AREA_M2, equal_nan=True).all(axis=1)
     yield "history", "areas that are not those of their outlines", ids[~agree].tolist()

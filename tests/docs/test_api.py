@@ -92,6 +92,13 @@ def project(new_project, tmp_path_factory):
     return shutil.copytree(new_project, tmp_path_factory.mktemp("examples") / "project")
 
 
+@pytest.fixture(scope="module")
+def database_of_the_examples(server):
+    """The variables by which postgresql:///orman reaches a new database with PostGIS."""
+    server.sql("postgres", f"ALTER DATABASE {server.new_database()} RENAME TO orman")
+    return {"PGHOST": str(server.folder), "PGUSER": "postgres"}
+
+
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_run(name, project, monkeypatch, request):
     monkeypatch.chdir(project)

@@ -4,6 +4,7 @@ import re
 
 from fmgis.core.digests import digest_of
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 _SCHEME = re.compile(r"postgres(?:ql)?(?:\+\w+)?://", re.IGNORECASE)
 _FORM = "postgresql://USER@HOST:PORT/DATABASE"
@@ -27,8 +28,8 @@ def connection_settings(address: str) -> dict[str, str]:
     if ":" in login and re.search(r"[@/]", login):
         raise InputError(
             "The database address can be read in two ways. In a name or password, write @ as %40 and / as %2F. "
-            "{password_advice}",
-            password_advice=_PASSWORD_ADVICE,
+            "{advice}",
+            advice=tr(_PASSWORD_ADVICE),
         )
     try:
         settings = {key: str(value) for key, value in conninfo_to_dict(f"postgresql://{rest}").items()}
@@ -36,9 +37,7 @@ def connection_settings(address: str) -> dict[str, str]:
         settings = None
     if settings is None or not re.fullmatch(r"[\d,]*", settings.get("port", "")):
         raise InputError(
-            "The database address is malformed. Write it as {form}. {password_advice}",
-            form=_FORM,
-            password_advice=_PASSWORD_ADVICE,
+            "The database address is malformed. Write it as {form}. {advice}", form=_FORM, advice=tr(_PASSWORD_ADVICE)
         )
     return settings
 

@@ -29,6 +29,14 @@ DTYPES = {"key": "Int64", "integer": "Int64", "srid": "Int64", "real": float, "b
 _ARROW_TYPES = {"key": pa.int64(), "integer": pa.int64(), "srid": pa.int64(), "real": pa.float64()}
 NAME_BYTES = 63  # PostgreSQL cuts a longer name without a word, so that two can become one
 
+Named = Literal["region", "schema", "column", "decision"]
+_BAD_NAME = {
+    "region": "{name!r} cannot name a region. Give a name of ordinary letters.",
+    "schema": "{name!r} cannot name a schema. Give a name of ordinary letters.",
+    "column": "{name!r} cannot name a column. Give a name of ordinary letters.",
+    "decision": "{name!r} cannot name a decision. Give a name of ordinary letters.",
+}
+
 
 class Database(ABC):
     """One open connection. Values go into SQL as $1, $2…, and names through `quoted`."""
@@ -147,10 +155,10 @@ class Database(ABC):
 
     def _busy(self) -> LockedError:
         return LockedError(
-            "Another program has been using {name} for {lock_timeout_s:g} s. Nothing was changed. Try again when it "
-            "has ended.",
-            name=self.name,
-            lock_timeout_s=LOCK_TIMEOUT_S,
+            "Another program has been using {store} for {seconds:g} s. Nothing was changed. Try again when it has "
+            "ended.",
+            store=self.name,
+            seconds=LOCK_TIMEOUT_S,
         )
 
 
@@ -164,7 +172,7 @@ def number_list(numbers: Iterable[Any]) -> str:
     return f"({', '.join(str(int(number)) for number in numbers) or 'NULL'})"
 
 
-def shorten_name(name: str, what: str) -> str:
+def shorten_name(name: str, what: Named) -> str:
     """A name that PostgreSQL keeps as it is. A longer one is cut, and ends in a digest of the whole."""
     require_text(name, what)
     whole = name.encode()
@@ -176,9 +184,9 @@ def shorten_name(name: str, what: str) -> str:
     return short
 
 
-def require_text(name: str, what: str) -> None:
+def require_text(name: str, what: Named) -> None:
     if not name.strip() or re.search("[\0\ud800-\udfff]", name):
-        raise InputError("{name!r} cannot name a {what}. Give a name of ordinary letters.", name=name, what=what)
+        raise InputError(_BAD_NAME[what], name=name)
 
 
 def as_bytes(values: pd.Series | np.ndarray | pa.Array) -> pa.Array:

@@ -22,6 +22,7 @@ from fmgis.cadastre.backends import base, rtree
 from fmgis.cadastre.backends.base import MAP_SRID, ColumnType, Database, as_bytes, number_list, side_by_side, split_text
 from fmgis.core.notices import log
 from fmgis.errors import FmgisError, InputError
+from fmgis.messages import tr
 from fmgis.styles.geopackage import add_styles
 
 _APPLICATION_ID, _STANDARD = 0x47504B47, 10200
@@ -69,7 +70,9 @@ def connect(path: Path, *, create: bool) -> Iterator["GeoPackage"]:
                 "{file} is damaged or no GeoPackage ({error}). It was left as it is.", file=path.name, error=error
             ) from None
         raise FmgisError(
-            "{file}: {error}. Nothing was changed. Check the disk's space and rights.", file=path.name, error=error
+            "{file}: {error}. Nothing was changed. Check the disk's free space and the permissions.",
+            file=path.name,
+            error=error,
         ) from None
 
 
@@ -128,14 +131,14 @@ class GeoPackage(Database):
     def prepare(self) -> None:
         if not (self.columns("gpkg_contents") or self.columns("cadastre_schema")):
             if self.value("SELECT count(*) FROM sqlite_master"):
-                raise InputError("{name} is a database, but no GeoPackage. Choose another file.", name=self.name)
+                raise InputError("{file} is a database, but no GeoPackage. Choose another file.", file=self.name)
             self.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             self.execute(f"PRAGMA user_version = {_STANDARD}")
         for table, columns in _REQUIRED.items():
             self.execute(f"CREATE TABLE IF NOT EXISTS {table} ({columns})")
         for system in (
             ("Undefined Cartesian SRS", -1, "NONE", "undefined"),
-            ("Undefined geographic SRS", 0, "NONE", "undefined"),
+            ("Undefined geographic SRS", 0, "NONE", "undefined"),  # English: as the standard names it
             ("WGS 84", MAP_SRID, "EPSG", pyproj.CRS(MAP_SRID).to_wkt("WKT1_GDAL")),
         ):
             self.execute(
@@ -305,7 +308,7 @@ class GeoPackage(Database):
                 if not _is_busy(error):
                     raise
                 if not attempt:
-                    log.info("Waiting for another load into %s.", self.name)
+                    log.info(tr("Waiting for another load into {store}.", store=self.name))
         raise self._busy()
 
     def _wait(self, seconds: float) -> None:

@@ -16,6 +16,7 @@ from fmgis.cadastre.backends.addresses import connection_settings, database_name
 from fmgis.cadastre.backends.base import MAP_SRID, ColumnType, Database, as_bytes, quoted, side_by_side, split_text
 from fmgis.core.notices import log
 from fmgis.errors import FmgisError, InputError
+from fmgis.messages import tr
 
 _LOCK_CLASS = 0x666D6769  # "fmgi", to keep apart from other programs' advisory locks
 
@@ -33,15 +34,13 @@ def connect(address: str) -> Iterator[psycopg.Connection]:
         connection = psycopg.connect(**settings, autocommit=True, cursor_factory=psycopg.RawCursor)
     except psycopg.Error as error:
         raise FmgisError(
-            "{database_name} cannot be reached: {one_line}",
-            database_name=database_name(address),
-            one_line=_one_line(error),
+            "{database} cannot be reached: {error}", database=database_name(address), error=_one_line(error)
         ) from None
     with closing(connection):
         try:
             yield connection
         except psycopg.Error as error:
-            raise FmgisError(_explain(error, database_name(address), lost=connection.broken)) from None
+            raise _explained(error, database_name(address), lost=connection.broken) from None
 
 
 @contextmanager
@@ -55,7 +54,7 @@ def postgis_schema(connection: psycopg.Connection, name: str) -> str:
     found = connection.execute("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'")
     if row := found.fetchone():
         return row[0]
-    raise InputError("{name} has no PostGIS. Have its administrator run: CREATE EXTENSION postgis;", name=name)
+    raise InputError("{database} has no PostGIS. Have its administrator run: CREATE EXTENSION postgis;", database=name)
 
 
 class PostGIS(Database):
@@ -66,8 +65,8 @@ class PostGIS(Database):
         "real": "double precision",
         "text": "text",
         "boolean": "boolean",
-        "local_time": "timestamp without time zone",
-        "time": "timestamp with time zone",
+        "local_time": "timestamp without time zone",  # English: SQL
+        "time": "timestamp with time zone",  # English: SQL
         "json": "json",  # not jsonb, which rewrites numbers
         "bytes": "bytea",
         "outline": f"geometry(MultiPolygon,{MAP_SRID})",
@@ -91,7 +90,7 @@ class PostGIS(Database):
             lock = f"({_LOCK_CLASS}, {zlib.crc32(self.schema.encode()) >> 1})"
             try:
                 if not self.value(f"SELECT pg_try_advisory_xact_lock{lock}"):
-                    log.info("Waiting for another load into %s.", self.name)
+                    log.info(tr("Waiting for another load into {store}.", store=self.name))
                     self.execute(f"SELECT pg_advisory_xact_lock{lock}")
                 yield
             except psycopg.errors.LockNotAvailable:
@@ -112,7 +111,7 @@ class PostGIS(Database):
             self.execute(f"CREATE SCHEMA {quoted(self.schema)}")
         if self.value("SELECT current_schema()::text") != self.schema:  # tables would land in the next on the path
             raise InputError(
-                "{name} cannot be used by this user. Ask for the right, or choose another schema.", name=self.name
+                "{store} cannot be used by this user. Ask for the privilege, or choose another schema.", store=self.name
             )
 
     def register(self, table: str, *, as_layer: bool = False) -> None:
@@ -213,7 +212,7 @@ class PostGIS(Database):
                 """CREATE FUNCTION cadastre_guard() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
                        IF current_setting('fmgis.loading', true) = 'on' THEN RETURN NULL; END IF;
                        RAISE 'The cadastre changes only by fmgis loads. Edit the source layer, and load it.';
-                   END $$"""
+                   END $$"""  # English: stored in the database
             )
 
     def _set(self, setting: str, value: str) -> None:
@@ -245,14 +244,17 @@ def _packed(columns: list[np.ndarray]) -> pa.Array:
     return as_bytes(np.hstack([numbers.view(np.uint8).reshape(len(numbers), -1) for numbers in columns]))
 
 
-def _explain(error: psycopg.Error, name: str, *, lost: bool) -> str:
+def _explained(error: psycopg.Error, database: str, *, lost: bool) -> FmgisError:
     if lost:
-        return (
-            f"The connection to {name} was lost: {_one_line(error)}\n"
+        template = (
+            "The connection to {database} was lost: {error}.\n"
             "A load is whole or absent, never half done. Run it again when the server is back."
         )
-    right = " Ask its administrator for that right." if isinstance(error, psycopg.errors.InsufficientPrivilege) else ""
-    return f"{name} says: {_one_line(error).rstrip('.')}. Nothing was changed.{right}"
+    elif isinstance(error, psycopg.errors.InsufficientPrivilege):
+        template = "{database} says: {error}. Nothing was changed. Ask its administrator for that right."
+    else:
+        template = "{database} says: {error}. Nothing was changed."
+    return FmgisError(template, database=database, error=_one_line(error).rstrip("."))
 
 
 def _one_line(error: psycopg.Error) -> str:

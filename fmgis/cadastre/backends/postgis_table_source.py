@@ -63,7 +63,7 @@ class Table:
             rows = connection.execute(sql, (span.first, span.last), binary=True).fetchall()
         if (len(rows), sum(row[0] for row in rows)) != (span.rows, span.digest):
             raise InputChangedError(
-                "{name} was changed while it was being read. Run again when the edit has ended.", name=self.name
+                "{table} was changed while it was being read. Run again when the edit has ended.", table=self.name
             )
         types, (_, *columns) = [*self.schema.types, pa.binary()], zip(*rows, strict=True)
         return pa.table(list(map(pa.array, columns, types)), [*self.schema.names, ""][:count])
@@ -109,9 +109,9 @@ def _find(connection: psycopg.Connection, address: str, table: str, schema: str 
             return f"{quoted(home)}.{quoted(name)}"
     wanted, known = f"{schema}.{table}" if schema else table, [f"{home}.{name}" for home, name, _ in every]
     raise InputError(
-        "{database_name} has no table {wanted!r}. {hint}",
-        database_name=database_name(address),
-        wanted=wanted,
+        "{database} has no table {table!r}. {hint}",
+        database=database_name(address),
+        table=wanted,
         hint=did_you_mean(wanted, known),
     )
 
@@ -132,9 +132,9 @@ def _geometry_column(columns: dict[str, tuple[str, int]], wanted: str | None, ta
     if not spatial:
         raise InputError("The table {table} has no geometry column. Name one that has.", table=table)
     raise InputError(
-        "The table {table} has the geometry columns {spatial}. Name one with `geometry`.",
+        "The table {table} has the geometry columns {columns}. Name one with `geometry`.",
         table=table,
-        spatial=listing(spatial),
+        columns=listing(spatial),
     )
 
 

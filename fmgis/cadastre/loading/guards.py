@@ -61,9 +61,9 @@ def _another_store(plan: LoadPlan) -> Finding | None:
 
 def _retired(plan: LoadPlan) -> Finding | None:
     template = (
-        "{file} would retire {count:,} of the {total:,} parcels of {region!r} ({percent:.1f} %, over the limit of "
-        "{limit:g} % that `--max-retired-percent|max_retired_percent` sets): {ids}. Is it cut off, or another "
-        "region's? If it holds only some parcels, pass `--partial`."
+        "{file} would retire {count:,} of the {total:# parcel|# parcels} of {region!r} ({percent:.1f} %, over the "
+        "limit of {limit:g} % that `--max-retired-percent|max_retired_percent` sets): {ids}. Is it cut off, or "
+        "another region's? If it holds only some parcels, pass `--partial`."
     )
     notice = Notice("warning", template, {"limit": plan.request.max_retired_percent})
     return _share_of_parcels(plan, notice, plan.retired[["parcel_id"]], plan.current_count)
@@ -71,8 +71,9 @@ def _retired(plan: LoadPlan) -> Finding | None:
 
 def _moved(plan: LoadPlan) -> Finding | None:
     template = (
-        "In {file}, {count:,} of the {total:,} ids that {region!r} has already ({percent:.1f} %) lie on other ground: "
-        "{ids}. Is it another region's file, are its ids shifted, or is its CRS wrong?"
+        "In {file}, {count:,} of the {total:# id|# ids} that {region!r} has already ({percent:.1f} %) "
+        "{count:lies|lie} on other ground: {ids}. Is it another region's file, are its ids shifted, or is its CRS "
+        "wrong?"
     )
     known = len(plan.prepared.keys) - len(plan.rejected) - int(plan.accepted["version_id"].isna().sum())
     moved = plan.accepted.loc[_moved_rows(plan), ["parcel_id", "shape_digest"]]
@@ -88,8 +89,8 @@ def _rejected(plan: LoadPlan) -> Finding | None:
         source = f"cadastre_rejections WHERE load_id >= {since} AND load_id IN (SELECT load_id FROM {loads})"
         fresh = fresh[~fresh["parcel_id"].isin(plan.db.select({"parcel_id": "text"}, source)["parcel_id"])]
     template = (
-        "In {file}, the geometry of {count:,} of the {total:,} parcels of {region!r} ({percent:.1f} %) is newly "
-        "rejected: {ids}. Is the file damaged, or the layer wrong?"
+        "In {file}, the geometry of {count:,} of the {total:# parcel|# parcels} of {region!r} ({percent:.1f} %) "
+        "is newly rejected: {ids}. Is the file damaged, or the layer wrong?"
     )
     return _share_of_parcels(plan, Notice("warning", template), fresh, len(plan.prepared.keys))
 
@@ -143,8 +144,8 @@ def _coverage(plan: LoadPlan) -> Finding | None:
         lost * parcels["geodesic_m2"] > _LOST_M2
     )
     template = (
-        "Of the {total:,} parcels of {region!r} that have heights, {count:,} ({percent:.1f} %) lose them, wholly or "
-        "in part: {ids}. Is a file of points missing, or the resolution wrong?"
+        "Of the {total:# parcel|# parcels} of {region!r} with heights, {count:,} ({percent:.1f} %) "
+        "{count:loses|lose} them, wholly or in part: {ids}. Is a file of points missing, or the resolution wrong?"
     )
     losers = parcels.loc[is_much, ["parcel_id"]].assign(left=after[is_much].round(2))
     return _share_of_parcels(plan, Notice("warning", template), losers, plan.covered_count)

@@ -21,6 +21,7 @@ from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.partitions import Part, PartitionedLayer, PartitionedTable
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, horizontal_crs, identify, own_shift, same_crs
+from fmgis.messages import tr
 from fmgis.parcels.ids import with_former_ids
 
 
@@ -62,7 +63,7 @@ class Inputs:
         table = self.areas.select(names := ["parcel_id", "geodesic_m2", "status"]).compute()
         if lacking := [name for name in names if name not in table]:
             raise InputError(
-                "The areas lack {lacking}. Give those that the stage areas.measure makes.", lacking=listing(lacking)
+                "The areas lack {columns}. Give those that the stage areas.measure makes.", columns=listing(lacking)
             )
         areas = table["geodesic_m2"].astype(float).where(table["status"] == "ok")
         return pd.DataFrame({"parcel_id": table["parcel_id"].astype(TEXT), "geodesic_m2": areas})
@@ -93,19 +94,21 @@ def read_part(part: Part) -> tuple[pd.DataFrame, Geometries, pa.Array]:
 
 def srid_of(crs: pyproj.CRS | None, source: str) -> tuple[int, str | None]:
     """The code, without which there is no record of where the corners are; and the WKT, if it has its own shift."""
-    cure = "Read it with its EPSG code, as in `--crs|crs EPSG:5254`"
     if crs is None:
-        raise CRSError("{source} does not say which CRS its coordinates are in. {cure}.", source=source, cure=cure)
+        raise CRSError(
+            "{file} does not say which CRS its coordinates are in. Read it with its EPSG code, as in `--crs|crs "
+            "EPSG:5254`.",
+            file=source,
+        )
     known = identify(horizontal_crs(crs, keep_shift=True))
     plane = horizontal_crs(known)
     code = plane.to_epsg(min_confidence=90) or (same_crs(plane, pyproj.CRS(4326)) and 4326)
     if not code:
         raise CRSError(
-            "{source}: the CRS {describe_crs} is unidentified, so nothing was loaded. {cure}, or transform the layer "
-            "to a CRS that has one.",
-            source=source,
-            describe_crs=describe_crs(plane),
-            cure=cure,
+            "{file}: the CRS {crs} is unidentified, so nothing was loaded. Read it with its EPSG code, as in "
+            "`--crs|crs EPSG:5254`, or transform the layer to a CRS that has one.",
+            file=source,
+            crs=describe_crs(plane),
         )
     return code, known.to_wkt() if own_shift(known) else None
 
@@ -115,9 +118,9 @@ def ids_of(part: pd.DataFrame, columns: list[str], source: str) -> pd.Series:
     for name in columns:
         if name not in part:
             raise InputError(
-                "{source} has no column {name!r} for the id. {hint}",
-                source=source,
-                name=name,
+                "{file} has no column {column!r} for the id. {hint}",
+                file=source,
+                column=name,
                 hint=did_you_mean(name, map(str, part.columns)),
             )
     texts = [id_text(part[name]) for name in columns]
@@ -128,31 +131,35 @@ def require_ids(ids: pd.Series, columns: Sequence[str], source: str) -> None:
     names = listing(columns)
     if len(missing := ids.index[(ids == "") | ids.str.contains("\0", regex=False)]):
         raise InputError(
-            "{source}: these rows have no id in {names}, so nothing was loaded: {missing}. Fill them in, or name "
-            "other columns as the id.",
-            source=source,
-            names=names,
-            missing=listing(missing + 1),
+            "{file}: {count:this row has|these rows have} no id in {columns}, so nothing was loaded: {rows}. Fill "
+            "{count:it|them} in, or name other columns as the id.",
+            file=source,
+            count=len(missing),
+            columns=names,
+            rows=listing(missing + 1),
         )
     if len(repeated := ids[ids.duplicated(keep=False)]):
         distinct = repeated.unique()
-        shown = [f"{value!r} (rows {listing(repeated.index[repeated == value] + 1)})" for value in distinct[:5]]
+        shown = [
+            tr("{id!r} (rows {rows})", id=one, rows=listing(repeated.index[repeated == one] + 1))
+            for one in distinct[:5]
+        ]
         raise InputError(
-            "{source}: these ids in {names} are repeated, so nothing was loaded: {value}. Correct them, join the "
-            "pieces into one parcel, or name further columns as the id.",
-            source=source,
-            names=names,
-            value=listing([*shown, *distinct[5:]]),
+            "{file}: these ids in {columns} are repeated, so nothing was loaded: {ids}. Correct them, join the pieces "
+            "into one parcel, or name further columns as the id.",
+            file=source,
+            columns=names,
+            ids=listing([*shown, *distinct[5:]]),
         )
 
 
 def aligned_terrain(terrain: pd.DataFrame, ids: pd.Series, former: Mapping[str, str]) -> pd.DataFrame:
     if lacking := [name for name in TERRAIN if name not in terrain]:
         raise InputError(
-            "The terrain statistics lack {lacking}. Give those that fmgis makes for parcels.", lacking=listing(lacking)
+            "The terrain statistics lack {columns}. Give those that fmgis makes for parcels.", columns=listing(lacking)
         )
     theirs = with_former_ids(terrain, former)["parcel_id"].astype(TEXT) if "parcel_id" in terrain else ids
     if len(terrain) != len(ids) or not theirs.array.equals(ids.array):
-        raise InputError("The terrain statistics are not those of these parcels, row for row. Make them again.")
+        raise InputError("The terrain statistics do not match these parcels row by row. Compute them again.")
     names = [name for name in statistic_names() if name in TERRAIN or (name in terrain and terrain[name].notna().any())]
     return terrain[names].astype(float).set_axis(ids.index)

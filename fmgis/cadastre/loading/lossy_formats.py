@@ -42,7 +42,7 @@ def _parsed(texts: pd.Series, kind: str | None) -> pd.Series:
     if kind in ("time", "local_time"):
         return pd.to_datetime(texts, format="ISO8601", utc=kind == "time")
     if texts.str.match(r"-?0\d").any() and kind != "bytes":
-        raise ValueError("007 is a code, and no number")
+        raise ValueError("007 is a code, and no number")  # English: caught, and never shown
     parsers: dict[str | None, Callable[[str], object]] = {"integer": int, "real": float, "bytes": bytes.fromhex}
     parse = parsers.get(kind, {"true": True, "false": False}.__getitem__)
     return pd.Series([None if pd.isna(text) else parse(text) for text in texts], texts.index, object)

@@ -189,13 +189,14 @@ def _mapping(
     """`carried` parcels stay as earlier loads left them, with those loads' CRS and attributes."""
     if before and carried and before.srid != prepared.srid:
         raise InputError(
-            "{file} is in EPSG:{srid}, but {carried:,} parcels of {region!r} would stay in EPSG:{srid2}, so nothing "
-            "was loaded. A region has one CRS: to change it, load all its parcels at once, with none rejected.",
+            "{file} is in EPSG:{new_srid}, but {count:# parcel|# parcels} of {region!r} would stay in "
+            "EPSG:{old_srid}, so nothing was loaded. A region has one CRS: to change it, load all its parcels at "
+            "once, with none rejected.",
             file=prepared.source.name,
-            srid=prepared.srid,
-            carried=carried,
+            new_srid=prepared.srid,
+            count=carried,
             region=request.region,
-            srid2=before.srid,
+            old_srid=before.srid,
         )
     fields = merge_fields([before.mapping.fields, prepared.fields]) if before and carried else prepared.fields
     columns = request.columns if request.columns is not None else before.mapping.columns if before else {}

@@ -33,6 +33,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import ROWS_PER_PART, Part
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.ids import with_former_ids
 
 _SUMMARY = ["geodesic_m2", "status", "note"]
@@ -119,12 +120,12 @@ def prepare_load(
     job = replace(job, true_areas=None if areas is None else areas["geodesic_m2"])
     tasks = [partial(_from_parcels, first, job), *(partial(_from_parcels, part, job) for part in layer.parts[1:])]
     del first
-    by_part, parts, fields = zip(*run_tasks(tasks, "Comparing parcels"), strict=True)
+    by_part, parts, fields = zip(*run_tasks(tasks, tr("Comparing parcels")), strict=True)
     keys = _joined(by_part)
     del by_part, tasks
     require_ids(keys["parcel_id"], id_columns, source.name)
     if areas is not None and not with_former_ids(areas, former)["parcel_id"].equals(keys["parcel_id"]):
-        raise InputError("The areas are not those of these parcels, row for row. Measure them again.")
+        raise InputError("The areas do not match these parcels row by row. Measure them again.")
     if (terrain := inputs.terrain()) is not None:
         terrain = aligned_terrain(terrain, keys["parcel_id"], former)
     merged = attributes.merge_fields(fields)
@@ -140,7 +141,7 @@ def prepare_revert(state: RegionState, current: Current, reading: Reading, scrat
     to_wgs84 = map_operation(state.crs, stored_geometries(versions.parts[0](), state.srid))
     job = _Job("", mapping.id_columns, {}, scratch.absolute(), current.fingerprints(), state.srid, to_wgs84)
     by_part, parts, terrain = zip(
-        *versions.each("Comparing parcels", _from_versions, job, state.statistics), strict=True
+        *versions.each(tr("Comparing parcels"), _from_versions, job, state.statistics), strict=True
     )
     keys, source = compare(_joined(by_part), current), Source(f"load {state.load_id}", is_synthetic=state.is_synthetic)
     return PreparedLoad(
@@ -189,9 +190,9 @@ def _put_aside(keys: pd.DataFrame, rows: pd.DataFrame | None, scratch: Path) -> 
     table = pa.table({name: pa.array(rows[name], from_pandas=True) for name in _KEPT})
     if table.nbytes >= 2**31:  # Arrow's binary type holds no more
         raise InputError(
-            "Rows {index:,} to {index2:,} hold over 2 GB. Load fewer, with `--partial`.",
-            index=rows.index[0] + 1,
-            index2=rows.index[-1] + 1,
+            "Rows {first:,} to {last:,} hold over 2 GB. Load fewer, with `--partial`.",
+            first=rows.index[0] + 1,
+            last=rows.index[-1] + 1,
         )
     return keys.join(rows[_SUMMARY]), StoredRows.of(Rows(table, rows.index), scratch / uuid.uuid4().hex)
 
@@ -206,7 +207,7 @@ def _ids(table: pd.DataFrame, job: _Job) -> pd.Series:
 
 def _sample(inputs: Inputs, job: _Job, names: list[str]) -> pd.DataFrame:
     table = inputs.layer.without_geometry().select([*names, *job.id_columns])
-    return pd.concat(table.each("Looking at the columns", _sample_of_part, job, names))
+    return pd.concat(table.each(tr("Looking at the columns"), _sample_of_part, job, names))
 
 
 def _sample_of_part(table: pd.DataFrame, job: _Job, names: list[str]) -> pd.DataFrame:

@@ -23,9 +23,9 @@ def rename_region(db: Database, region: str, new_name: str, decision: Decision, 
         raise InputError("The region is called {new_name!r} already. Give another name.", new_name=new_name)
     if holder and (before.is_retired or not holder.is_retired):
         raise InputError(
-            "{db} has a region {new_name!r} already. If that is a second copy of {region!r}, retire it first, with "
+            "{store} has a region {new_name!r} already. If that is a second copy of {region!r}, retire it first, with "
             "`fmgis cadastre retire-region`.",
-            db=db.name,
+            store=db.name,
             new_name=new_name,
             region=region,
         )

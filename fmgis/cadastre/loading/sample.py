@@ -15,7 +15,7 @@ def retire_sample(db: Database, prepared: PreparedLoad) -> list[Notice]:
     """Before real parcels come into the store. The notices are for after the commit."""
     if prepared.source.is_synthetic or (prepared.current.state and prepared.current.state.is_synthetic):
         return []
-    template = "The region {region} was the synthetic sample. Load {load} retired it, for real parcels have come."
+    template = "The region {region} was the synthetic sample. Load {load} retired it, because real parcels were loaded."
     samples = [state.region for state in history.latest_states(db) if state.is_synthetic and not state.is_retired]
     loads = [retire_region(db, region, Decision(), dry_run=False) for region in samples]
     return [Notice("assumption", template, {"region": load.region, "load": load.load_id or 0}) for load in loads]
@@ -29,11 +29,11 @@ def check_mixing(plan: LoadPlan) -> None:
         mixed += [request.region] * (plan.is_synthetic and request.kind != "revert")
     if mixed and plan.is_synthetic and not request.mix_synthetic:
         raise InputError(
-            "Loading {file} would mix the synthetic sample with real parcels in {db} ({mixed}). Give the sample a "
-            "cadastre of its own. Nothing was loaded.",
+            "Loading {file} would mix the synthetic sample with real parcels in {store} ({regions}). Give the sample "
+            "a cadastre of its own. Nothing was loaded.",
             file=source.name,
-            db=plan.db.name,
-            mixed=listing(mixed),
+            store=plan.db.name,
+            regions=listing(mixed),
         )
     if mixed:
         notify("warning", "{store} mixes the synthetic sample with real parcels ({regions}). Take the sample out with "

@@ -107,5 +107,5 @@ def test_heights_that_are_lost_are_guarded_and_a_dems_new_edge_is_not(geopackage
     assert geopackage.load(parcels, terrain=values.assign(dem_coverage=0.9), guards="refuse").recomputed == 20
     values = values.assign(dem_coverage=pd.Series({3: 0.5}).reindex(values.index, fill_value=0.9))
     for survey in parcels, resurveyed(parcels):
-        with pytest.raises(InputError, match=r"Of the 20 parcels .* 1 \(5\.0 %\) lose them, wholly or in part: 4\."):
+        with pytest.raises(InputError, match=r"Of the 20 parcels .* 1 \(5\.0 %\) loses them, wholly or in part: 4\."):
             geopackage.load(survey, terrain=values, guards="refuse")

@@ -35,7 +35,8 @@ def test_a_refused_load_or_a_dry_run_changes_nothing(place):
         place.load(parcels.assign(tür=" "), id=["no", "tür"])
     with collecting() as notices:
         assert counts(place.load(stands(10), dry_run=True)) == (0, 0, 10, 10, 0)
-    assert "would be refused" in str(notices[-1])
+    refused, reason, cure = map(str, notices[-3:])
+    assert "would be refused" in refused and "would retire 10 of the 20" in reason and 'accept="retired-' in cure
     assert place.dump() == before
     assert place.load(stands(18)).retired == 2
     assert place.load(stands(1), max_retired_percent=100).retired == 17
