@@ -9,7 +9,6 @@ from fmgis.core.display import new_axes
 from fmgis.core.notices import Notice
 from fmgis.core.translation import Language
 from fmgis.report.page import Page, write_page
-from tests.report.browser import evaluate, run_chromium
 
 MARKUP = '"></td></script><img src=x onerror="console.log(1)">{{ 7 * 7 }}'
 
@@ -61,7 +60,7 @@ def test_a_notebook_shows_the_same_page_as_the_file(tmp_path):
     assert html.unescape(framed) == (tmp_path / "a.html").read_text("utf-8")
 
 
-def test_markup_stays_text_in_every_block(tmp_path):
+def test_markup_stays_text_in_every_block(browser):
     page = Page(MARKUP, subtitle=MARKUP)
     page.headline(MARKUP, MARKUP, unit=MARKUP, note=MARKUP)
     for add in page.section, page.subsection, page.paragraph, page.warning, page.code:
@@ -71,16 +70,18 @@ def test_markup_stays_text_in_every_block(tmp_path):
     page.figure(new_axes(page.say, 1, 1).figure, MARKUP)
     page.table(pd.DataFrame({MARKUP: [MARKUP] * 2}), caption=MARKUP, sortable=True)
     script = 'return [document.querySelector("main").textContent, document.images.length]'
-    (text, images), console = evaluate(page.html(), tmp_path, script)
-    assert (text.count(MARKUP), images, console) == (19, 1, [])
+    browser.open(page.html())
+    text, images = browser.evaluate(script)
+    assert (text.count(MARKUP), images, browser.console) == (19, 1, [])
 
 
-def test_the_console_is_heard_and_the_network_is_forbidden(tmp_path):
-    _, console = evaluate(Page("").html().replace("<main>", '<main><img src="beside.png">'), tmp_path)
-    assert "Content Security Policy" in console[0]
+def test_the_console_is_heard_and_the_network_is_forbidden(browser):
+    browser.open(Page("").html().replace("<main>", '<main><img src="beside.png">'))
+    assert "Content Security Policy" in browser.console[0]
+    assert [address.rpartition("/")[2] for address in browser.requests] == ["beside.png"]
 
 
-def test_a_table_sorts_by_value_and_by_the_turkish_alphabet_and_filters_without_case(tmp_path):
+def test_a_table_sorts_by_value_and_by_the_turkish_alphabet_and_filters_without_case(browser):
     names = ["Zeytinli", "Çamlık", "Ilıca", "Dere 10", "Dere 9", "İncebel"]
     page = Page("", Language("tr"))
     page.table(pd.DataFrame({"name": names, "a_m2": [1000.5, 999.9, np.nan, -3, 20, 1e6]}), sortable=True)
@@ -96,18 +97,19 @@ def test_a_table_sorts_by_value_and_by_the_turkish_alphabet_and_filters_without_
         };
         return [click(0), click(1), click(1), type("ILICA"), type("cam"), type("dere 20,00"), type("")];
     """
-    (by_name, rising, falling, *filtered, cleared), console = evaluate(page.html(), tmp_path, script)
+    browser.open(page.html())
+    by_name, rising, falling, *filtered, cleared = browser.evaluate(script)
     assert by_name == ["Çamlık", "Dere 9", "Dere 10", "Ilıca", "İncebel", "Zeytinli"]
     assert rising == ["Dere 10", "Dere 9", "Çamlık", "Zeytinli", "İncebel", "Ilıca"]
     assert falling == ["İncebel", "Zeytinli", "Çamlık", "Dere 9", "Dere 10", "Ilıca"]
     assert filtered == [["Ilıca", "1 / 6"], ["Çamlık", "1 / 6"], ["Dere 9", "1 / 6"]]
     assert cleared == [*falling, "6 / 6"]
-    assert console == []
+    assert browser.console == []
 
 
-def test_it_prints_on_a4_and_a_long_table_stops_where_it_was_told_to(tmp_path):
+def test_it_prints_on_a4_and_a_long_table_stops_where_it_was_told_to(browser):
     page = Page("")
     page.table(pd.DataFrame({"n": range(1000)}), sortable=True, most_printed=60)
-    run_chromium(page.html(), tmp_path, f"--print-to-pdf={tmp_path / 'page.pdf'}")
-    sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", (tmp_path / "page.pdf").read_bytes())
+    browser.open(page.html())
+    sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", browser.pdf())
     np.testing.assert_allclose(np.array(sizes, float) / 72 * 25.4, [[210, 297]] * 2, atol=0.5)

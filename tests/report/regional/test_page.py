@@ -26,7 +26,6 @@ from fmgis.report.regional.parcel_shapes import shapes_in_views
 from fmgis.report.regional.totals import total_parcels
 from fmgis.stages.report import workbook
 from fmgis.terrain.raster.grid import Grid
-from tests.report.browser import evaluate
 
 CRS = pyproj.CRS(5254)
 EAST, NORTH = 500_000, 4_350_000
@@ -139,7 +138,7 @@ def test_the_report_states_each_number(parcels):
     assert "synthetic" not in text.lower()
 
 
-def test_the_turkish_report_works_offline_with_no_english_and_nothing_too_wide(parcels, tmp_path):
+def test_the_turkish_report_works_offline_with_no_english_and_nothing_too_wide(parcels, browser):
     page = report(parcels, DEM, ACCURACY, CHANGES.copy, language="tr")
     text = text_of(page)
     assert "40.000,00 m²" in text
@@ -149,7 +148,8 @@ def test_the_turkish_report_works_offline_with_no_english_and_nothing_too_wide(p
         const tooWide = boxes.filter((e) => e.scrollWidth > e.clientWidth);
         return [[...document.images].map((image) => image.naturalWidth > 500), tooWide.length];
     """
-    assert evaluate(page.html(), tmp_path, script) == ([[True] * 4, 0], [])
+    browser.open(page.html())
+    assert (browser.evaluate(script), browser.console) == ([[True] * 4, 0], [])
 
 
 def test_what_is_missing_is_said_and_not_shown_as_zero(parcels):
