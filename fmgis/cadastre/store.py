@@ -223,7 +223,9 @@ class Store:
             is_new = not stored_version(db)
             # So that a refused first load creates no store.
             plan = _unless_refused(_planned(db, prepared, request)) if is_new else None
-        with (draft or self)._connect(create=True) as db:
+        # Never of the store itself: closing a file drops all of the process's locks on it.
+        flushing = atomic_files.flushing_meanwhile(Path(draft.address)) if draft else nullcontext()
+        with flushing, (draft or self)._connect(create=True) as db:
             with db.writing():  # by itself, so that a first load that is killed leaves an empty store, not half of one
                 migrate(db)
             with db.writing():

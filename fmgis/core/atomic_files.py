@@ -4,9 +4,11 @@ import mmap
 import os
 import shutil
 import sqlite3
+import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from fmgis.errors import FileInUseError, InputError
 DRAFT_PREFIX = ".fmgis-draft-"
 PATIENCE_SECONDS = 5.0  # a virus scanner or a preview lets go of a file within this time
 
+_FLUSH_SECONDS = 0.25
 _CADASTRE_TABLE = "cadastre_schema"
 # What a GIS leaves beside a file. Beside a new one, SQLite would replay the old rows, and GDAL show the old overviews.
 _COMPANIONS = ("-wal", "-shm", "-journal", ".aux.xml", ".ovr", ".msk")
@@ -34,7 +37,8 @@ def replacing(path: FilePath) -> Iterator[Path]:
     target = Path(path)
     refuse_to_overwrite(target)
     with temporary_folder(target.parent) as folder:
-        yield folder / target.name
+        with flushing_meanwhile(folder / target.name):
+            yield folder / target.name
         move_together([(folder / target.name, target)])
 
 
@@ -123,6 +127,26 @@ def flush(path: Path) -> None:
     """Before a rename; otherwise a power cut could leave an empty file."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
+
+
+@contextmanager
+def flushing_meanwhile(draft: Path) -> Iterator[None]:
+    """Let the disk take a large draft while it is being written, so that its last flush is short."""
+
+    def flush_until_done() -> None:
+        # On Windows, a file that is held open here could not be renamed by its writer.
+        while os.name == "posix" and not done.wait(_FLUSH_SECONDS):
+            with suppress(FileNotFoundError):
+                flush(draft)
+
+    done = threading.Event()
+    with ThreadPoolExecutor(1) as thread:
+        flushing = thread.submit(flush_until_done)
+        try:
+            yield
+        finally:
+            done.set()
+        flushing.result()  # the system reports a failed write only once
 
 
 def refuse_to_overwrite(target: Path, inputs: Iterable[Path] = ()) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.array
+import dask
 import numpy as np
 import pyproj
 import rasterio
@@ -59,9 +59,11 @@ def open_raster(path: FilePath, *, crs: CRSLike | None = None) -> xr.DataArray:
         raise InputError(
             "{file} is rotated or has no place on the map. Resample it first, with gdalwarp.", file=file.name
         )
-    values = dask.array.map_blocks(
+    from dask.array import core  # it takes half a second, which a run without rasters is spared
+
+    values = core.map_blocks(
         partial(_read_block, file, dtype),
-        chunks=dask.array.core.normalize_chunks(TILE_CELLS, shape),
+        chunks=core.normalize_chunks(TILE_CELLS, shape),
         meta=np.empty((0, 0), dtype),
         name=f"raster-{tokenize(str(file), [FileState.of(part).signature for part in raster_files(file)])}",
     )

@@ -41,6 +41,10 @@ class ArrowRows:
         """Names such as "Polygon Z"."""
         return sorted({name for part in self.stored for name in part.geometry_types or ()})
 
+    def split(self) -> list["ArrowRows"]:
+        """One for each part."""
+        return [ArrowRows((part,), (rows,), self.schema) for part, rows in zip(self.parts, self.stored, strict=True)]
+
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         for part, rows in zip(self.parts, self.stored, strict=True):
             table = rows.read(part.selection).rename_columns(self.schema.names).cast(self.schema)

@@ -1,7 +1,8 @@
 """Writing tables as CSV, Parquet or a workbook of one sheet."""
 
 import codecs
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,11 +18,13 @@ from fmgis.core.layers.values import to_frame
 from fmgis.core.number_parsing import is_number
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import FilePath, read_if_path
+from fmgis.core.tasks import run_tasks
 from fmgis.core.workbook import Workbook
 from fmgis.io.files.arrow_rows import ArrowRows, as_text, check_suffix, concatenated, to_arrow_rows, write_where_spooled
 from fmgis.io.tables.layout import exact_layout, find_layout, rows_to_skip
 from fmgis.io.tables.read import HEAD_LINES
 from fmgis.io.tables.xlsx_write import write_workbook
+from fmgis.messages import tr
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 
@@ -45,7 +48,7 @@ def write_table(
     with replacing(path) as draft:
         rows = to_arrow_rows(frame, draft.parent)
         if suffix == ".csv":
-            write_where_spooled([rows], partial(_write_csv, rows, draft, turkish_excel))
+            _write_csv(rows, draft, turkish_excel)
         else:
             write_where_spooled([rows], partial(write_parquet, rows, rows.schema, draft))
     return None
@@ -67,19 +70,38 @@ def write_parquet(batches: Iterable[pa.RecordBatch], schema: pa.Schema, path: Pa
 
 
 def _write_csv(rows: ArrowRows, path: Path, turkish_excel: bool) -> None:
+    """Spelling numbers is slow, so each part's lines are made in a task of its own, and then joined."""
+    pieces = {path.with_name(uuid.uuid4().hex): part for part in rows.split()} if len(rows.parts) > 1 else {}
+    run_tasks([partial(_write_lines, part, piece, turkish_excel) for piece, part in pieces.items()], tr("Writing rows"))
+    write_where_spooled([rows], partial(_join_lines, rows, list(pieces), path, turkish_excel))
+
+
+def _join_lines(rows: ArrowRows, pieces: list[Path], path: Path, turkish_excel: bool) -> None:
+    """Without `pieces`, the lines are made here."""
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8 if turkish_excel else b"")
         if not rows.schema.names:
             return
         headings = [_text_fields(pa.array([name])) for name in rows.schema.names]
         file.write(_lines(headings if _headings_are_found(rows) else list(map(_quoted, headings)), turkish_excel))
-        for batch in rows:
-            fields = [_fields(name, batch[name], turkish_excel) for name in batch.schema.names]
-            if (marked := _like_remarks(batch)).any():
-                fields = [pc.if_else(marked, _quoted(column), column) for column in fields]
-            if turkish_excel and len(fields) == 1:  # with no semicolon in sight, a decimal comma would split the cell
-                fields = [pc.if_else(pc.match_substring(fields[0], ","), _quoted(fields[0]), fields[0])]
-            file.write(_lines(fields, turkish_excel))
+        file.writelines(map(Path.read_bytes, pieces) if pieces else _lines_of(rows, turkish_excel))
+
+
+def _write_lines(rows: ArrowRows, path: Path, turkish_excel: bool) -> None:
+    draft = path.with_name(uuid.uuid4().hex)  # a cluster may run a task twice
+    with draft.open("wb") as file:
+        file.writelines(_lines_of(rows, turkish_excel))
+    draft.replace(path)
+
+
+def _lines_of(rows: ArrowRows, turkish_excel: bool) -> Iterator[pa.Buffer]:
+    for batch in rows if rows.schema.names else ():
+        fields = [_fields(name, batch[name], turkish_excel) for name in batch.schema.names]
+        if (marked := _like_remarks(batch)).any():
+            fields = [pc.if_else(marked, _quoted(column), column) for column in fields]
+        if turkish_excel and len(fields) == 1:  # with no semicolon in sight, a decimal comma would split the cell
+            fields = [pc.if_else(pc.match_substring(fields[0], ","), _quoted(fields[0]), fields[0])]
+        yield _lines(fields, turkish_excel)
 
 
 def _headings_are_found(rows: ArrowRows) -> bool:

@@ -42,6 +42,7 @@ Layer: TypeAlias = gpd.GeoDataFrame | PartitionedLayer
 LAYER_SUFFIXES = (".gpkg", ".parquet", ".geojson", ".fgb", ".shp", ".dxf", ".ncn")
 
 _TIME_STAMP = "2000-01-01T00:00:00.000Z"  # fixed, so that the same layer gives the same bytes
+_AT_ONCE = 100  # rows. pyogrio holds the GIL while it writes a batch, and so stops all other stages.
 _SHAPEFILE = "ESRI Shapefile"
 # A Shapefile's number loses only the decimals that a float does not have.
 _HANDLED_WARNINGS = r"'crs' was not provided|Value .* not successfully written"
@@ -139,7 +140,8 @@ def _write_with_gdal(rows: ArrowRows, crs: pyproj.CRS | None, path: Path, layer:
     promote = geometry_type.startswith("Multi") and len(rows.geometry_types) > 1
     plain, batches = shapefile_write.fitted_rows(rows, path.name) if driver == _SHAPEFILE else (rows.schema, iter(rows))
     schema = _for_gdal(pa.RecordBatch.from_pylist([], plain), driver, promote).schema
-    stream = pa.RecordBatchReader.from_batches(schema, (_for_gdal(batch, driver, promote) for batch in batches))
+    tables = (pa.table(_for_gdal(batch, driver, promote)) for batch in batches)
+    stream = pa.RecordBatchReader.from_batches(schema, (few for each in tables for few in each.to_batches(_AT_ONCE)))
     crs_text, options = _crs_text(crs, driver, path), _layer_options(driver, schema.names[:-1])
     extras = {"layer_options": options, "layer_metadata": {"SYNTHETIC": "YES"} if synthetic else None}
     try:

@@ -5,7 +5,7 @@ import sqlite3
 import tempfile
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -68,15 +68,20 @@ def _first_row(database: GdalLayer, sql: str) -> list[Any]:
 
 
 def _keys(database: GdalLayer, dataset: GdalLayer, table: str, key: str) -> range | np.ndarray:
-    """The rows' keys, in order. As a rule they run without a gap, which SQLite shows without reading a row."""
-    queries = [
-        f"(SELECT {what} FROM {_quoted(table)})"
-        for what in ("count(*)", *[f"{end}({_quoted(key)})" for end in ("min", "max")])
-    ]
-    match _first_row(database, "SELECT {} AS n, {} AS low, {} AS high".format(*queries)) if key else []:
-        case [int(count), int(low), int(high)] if count == high - low + 1:
+    """The rows' keys, in order. As a rule they run without a gap, which SQLite shows without decoding a row."""
+    count = _counted if isinstance(database.source, str) else _counted.__wrapped__  # content is too large to keep
+    match count(database, table, key) if key else []:
+        case [int(rows), int(low), int(high)] if rows == high - low + 1:
             return range(low, high + 1)
     return dataset.keys()
+
+
+@lru_cache(maxsize=16)  # counting reads every page, and each stage of a run opens the file anew
+def _counted(database: GdalLayer, table: str, key: str) -> list[Any]:
+    """The count of the rows, and their least and greatest key."""
+    wanted = "count(*)", f"min({_quoted(key)})", f"max({_quoted(key)})"
+    queries = (f"(SELECT {what} FROM {_quoted(table)})" for what in wanted)
+    return _first_row(database, "SELECT {} AS n, {} AS low, {} AS high".format(*queries))
 
 
 def _own_crs(database: GdalLayer, table: str) -> tuple[str | None, int | None]:

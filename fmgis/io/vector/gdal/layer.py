@@ -55,8 +55,8 @@ class GdalLayer:
     name: str
     source: str | bytes = field(repr=False)
     files: tuple[FileState, ...]
-    options: dict[str, Any] = field(default_factory=dict)
-    read_as: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict, hash=False)
+    read_as: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def choose(self, wanted: str | None) -> str:
         """The layer that was asked for, or the only one with geometry."""
