@@ -207,9 +207,9 @@ def rename(source: Path, target: Path, *, held: Path | None = None) -> None:
         except PermissionError as error:
             if time.monotonic() > deadline:
                 raise FileInUseError(
-                    "{held} cannot be replaced. Close it in the program that has it open, such as Excel or QGIS, and "
+                    "{file} cannot be replaced. Close it in the program that has it open, such as Excel or QGIS, and "
                     "run again. If none has, check that you may write to it.",
-                    held=held or target,
+                    file=held or target,
                 ) from error
             time.sleep(0.1)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputChangedError
+from fmgis.messages import tr
 
 _MOST_REMEMBERED = 100_000
 _END_BYTES = 128 * 1024
@@ -72,7 +73,7 @@ def digest_files(files: Sequence[FileState]) -> list[str]:
     if sum(file.size for file in unknown) < _WORTH_A_TASK:
         results = list(map(_read_digest, unknown))
     else:
-        results = run_tasks([partial(_read_digest, file) for file in unknown], "Checking files")
+        results = run_tasks([partial(_read_digest, file) for file in unknown], tr("Checking files"))
     read = dict(zip(unknown, results, strict=True))
     remember_digests({file.signature: digest for file, (digest, lasting) in read.items() if lasting})
     return [read[file][0] if file in read else known[file.signature] for file in files]

@@ -10,6 +10,7 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
 from fmgis.core.tasks.progress import activity
+from fmgis.messages import tr
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,7 +36,7 @@ class _ShowCompiling(event.Listener):
         self.shown.append(ExitStack())
         if is_first:
             topic = compiled.py_func.__module__.rpartition(".")[2].replace("_", " ")
-            self.shown[0].enter_context(activity(f"Compiling for this computer, once: {topic}"))
+            self.shown[0].enter_context(activity(tr("Compiling for this computer, once: {topic}", topic=topic)))
 
     def on_end(self, ended: event.Event) -> None:
         if self.shown:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any, TypeAlias, get_args
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 Names: TypeAlias = str | Sequence[str]
 
@@ -21,10 +22,11 @@ def like_named(wanted: str, names: Collection[str]) -> list[str]:
     return [wanted] if wanted in names else [name for name in names if fold(name) == fold(wanted)]
 
 
-def find_column(wanted: str, names: Collection[str], owner: str = "The layer") -> str:
-    """The one column that a user means. `owner` starts the error's sentence."""
+def find_column(wanted: str, names: Collection[str], owner: str | None = None) -> str:
+    """The one column that a user means. `owner` starts the error's sentence, and is by default "The layer"."""
     if len(found := like_named(wanted, names)) == 1:
         return found[0]
+    owner = owner or tr("The layer")
     if found:
         raise InputError(
             "{owner} has several columns like {wanted!r}: {found}. Spell one exactly.",
@@ -41,7 +43,7 @@ def listed(names: Names | None) -> list[str]:
     return [names] if isinstance(names, str) else [] if names is None else list(names)
 
 
-def find_columns(wanted: Names | None, names: Sequence[str], owner: str = "The layer") -> list[str]:
+def find_columns(wanted: Names | None, names: Sequence[str], owner: str | None = None) -> list[str]:
     """As the owner spells them, each once."""
     return list(dict.fromkeys(find_column(str(name), names, owner) for name in listed(wanted)))
 
@@ -61,8 +63,9 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     by_folded = {fold(candidate): candidate for candidate in known}
     if nearest := difflib.get_close_matches(fold(name), by_folded, n=1):
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
-    return f"Choose from: {listing(sorted(by_folded.values()), most=20)}." if by_folded else "There are none."
+        return tr("Did you mean {name!r}?", name=by_folded[nearest[0]])
+    names = listing(sorted(by_folded.values()), most=20)
+    return tr("Choose from: {names}.", names=names) if by_folded else tr("There are none.")
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:

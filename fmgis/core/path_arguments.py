@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any, Literal
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 FilePath = str | os.PathLike[str]
 Reader = Literal[
@@ -23,5 +24,6 @@ def read_if_path(value: Any, reader: Reader, **options: Any) -> Any:
         return getattr(import_module("fmgis"), reader)(value, **options)
     except InputError as error:
         if "`--" in error.args[0]:  # the caller may not take the option that is advised
-            error.args = (f"{error.args[0]} That is an option of fmgis.{reader}: read the file with it first.",)
+            advice = tr("That is an option of fmgis.{reader}: read the file with it first.", reader=reader)
+            error.args = (f"{error.args[0]} {advice}",)
         raise

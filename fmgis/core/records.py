@@ -47,6 +47,6 @@ def json_default(value: Any) -> Any:
     """For `json.dumps`: numpy's numbers as Python's, and anything else but a table as text."""
     if isinstance(value, pd.DataFrame | Partitioned):
         raise InputError(
-            "A record holds plain values, not a {name}. Save that as a table or a layer.", name=type(value).__name__
+            "A record holds plain values, not a {kind}. Save that as a table or a layer.", kind=type(value).__name__
         )
     return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -10,14 +10,40 @@ from fmgis.core.records import RunStamp
 from fmgis.core.translation import Language, LanguageCode
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Workbook:
-    """Tables by sheet name: `Workbook({say("Areas"): areas}, {"geodesic_m2": say("True area (m²)")})`.
+    """Tables by sheet name, with their headings and notes. `write_workbook` saves it as an Excel file.
 
-    `headings` replace columns' names, on every sheet. Numbers keep all their digits, and are shown with as many
-    decimals as suit the unit at the end of the column's name, or as `decimals` says for that column. `notes` are
-    paragraphs for a last sheet. A table too long for one sheet goes on in further ones, and a note says so. The
-    `header` and `footer` are printed on every page. `totals` are a sheet's rows to set in bold, counted from 0.
+    Numbers keep all their digits. They are shown with the decimals that suit the unit at the end of the column's
+    name. A table that is too long for one sheet continues on further sheets, and a note says so.
+
+    Parameters
+    ----------
+    sheets : mapping of str to DataFrame
+        Each sheet's name and its table.
+    headings : mapping of str to str, optional
+        The headings to show in place of column names, on every sheet.
+    notes : sequence of str, optional
+        Paragraphs for a last sheet.
+    language : {"en", "tr"}, default "en"
+        The language of the notes that fmgis adds.
+    decimals : mapping of str to int, optional
+        The decimals to show, by column.
+    footer : str, optional
+        Text for the foot of every printed page.
+    header : str, optional
+        Text for the head of every printed page.
+    totals : mapping of str to sequence of int, optional
+        By sheet, the rows to set in bold, counted from 0.
+
+    Examples
+    --------
+    >>> import fmgis, pandas
+    >>> areas = pandas.DataFrame({"parcel_id": ["101/1", "101/2"], "geodesic_m2": [1250.5, 980.25]})
+    >>> workbook = fmgis.Workbook({"Areas": areas}, {"geodesic_m2": "True area (m²)"})
+    >>> workbook
+    Workbook(Areas)
+    >>> fmgis.write_workbook(workbook, "outputs/areas.xlsx")
     """
 
     sheets: Mapping[str, pd.DataFrame | PartitionedTable]
@@ -28,6 +54,9 @@ class Workbook:
     footer: str = ""
     header: str = ""
     totals: Mapping[str, Sequence[int]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Workbook({', '.join(self.sheets)})"
 
 
 def stamp_workbook(workbook: Workbook, run: RunStamp) -> Workbook:

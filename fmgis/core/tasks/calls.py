@@ -15,7 +15,7 @@ from fmgis.core.tasks.cluster import cluster_client, on_cluster
 from fmgis.core.tasks.cores import current_cores, next_from, one_blas_thread, release_freed_memory
 from fmgis.core.tasks.progress import progress_bar
 from fmgis.errors import InputChangedError, InputError, TasksError
-from fmgis.messages import current_language
+from fmgis.messages import current_language, tr
 
 T = TypeVar("T")
 
@@ -51,7 +51,14 @@ def run_to_the_end(tasks: Mapping[str, Callable[[], T]], label: str) -> dict[str
     first = next(iter(errors.values()))
     if len(errors) == 1 and isinstance(first, InputError | InputChangedError):
         raise first
-    message = f"{label}: {len(errors)} of {len(tasks)} failed ({listing(errors)}). The first: {first}"
+    message = tr(
+        "{work}: {count} of {total} failed ({names}). The first: {error}",
+        work=label,
+        count=len(errors),
+        total=len(tasks),
+        names=listing(errors),
+        error=first,
+    )
     if all(isinstance(error, InputError) for error in errors.values()):
         raise InputError(message) from first
     raise TasksError(message, {name: str(error) for name, error in errors.items()}) from first

@@ -54,8 +54,8 @@ def _next_finished(client: Any, finished: SimpleQueue[Any]) -> Any:
         except Empty:
             deserted = 0 if client.nthreads() else deserted + 1
     raise FmgisError(
-        "The cluster has had no worker for {deserted} s. Start one with `dask worker`, and run again.",
-        deserted=deserted,
+        "The cluster has had no worker for {seconds} s. Start one with `dask worker`, and run again.",
+        seconds=deserted,
     )
 
 
