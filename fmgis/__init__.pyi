@@ -114,6 +114,7 @@ from .terrain.products.relief import aspect as aspect
 from .terrain.products.relief import hillshade as hillshade
 from .terrain.products.relief import slope as slope
 from .terrain.study.accuracy import Accuracy as Accuracy
+from .terrain.study.accuracy import AccuracyComparison as AccuracyComparison
 from .terrain.study.accuracy import assess_accuracy as assess_accuracy
 from .terrain.study.accuracy import compare_accuracy as compare_accuracy
 from .terrain.study.experiment import Experiment as Experiment

@@ -24,6 +24,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import Part, PartitionedLayer
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_to_the_end
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.cell_coverage import Outlines
@@ -44,7 +45,7 @@ def measure_canopy(
     parcels : GeoDataFrame, GeoSeries or path
         Polygons in any CRS. They may overlap, and have holes.
     points : PointCloud or path
-        What `read_points` gave, or LAS or LAZ files. They may be height-normalised, or unclassified.
+        The result of `read_points`, or LAS or LAZ files. They may be height-normalised, or unclassified.
     work_folder : path, optional
         As for `build_canopy`.
 
@@ -92,7 +93,7 @@ class PlacedParcels(NamedTuple):
 
     @classmethod
     def of_layer(cls, layer: PartitionedLayer, grid: Grid) -> list["PlacedParcels"]:
-        return layer.select([]).each_rows("Placing the parcels", cls.of, layer.crs.to_2d(), grid)
+        return layer.select([]).each_rows(tr("Placing the parcels"), cls.of, layer.crs.to_2d(), grid)
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,9 @@ class ParcelCanopy:
         missing = [tile for tile in tiles if tile.key not in survey.store]
         prepare_ground([tile.window for tile in missing])
         tasks = {tile_name(tile.bounds): tile.sums for tile in tiles}
-        values = _statistics(shapely.area(polygons), tiles, list(run_to_the_end(tasks, "Canopy by parcel").values()))
+        values = _statistics(
+            shapely.area(polygons), tiles, list(run_to_the_end(tasks, tr("Canopy by parcel")).values())
+        )
         if not values[:, -1].any():
             notify("warning", "The point cloud covers none of the parcels, so they have no canopy statistics.")
         by_part = np.split(values, np.cumsum([len(part.rows) for part in parts])[:-1])

@@ -20,8 +20,10 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import Part, PartitionedLayer
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_task, run_tasks
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.forest.stand_codes import read_stand_code
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 
 # The forest service's classes, and the covers between them. B is "boşluklu": gappy.
@@ -49,38 +51,40 @@ class ClosureComparison:
         the cover lies above (+) or below (−) the recorded class.
     column : str
         The parcels' column that held the recorded closure.
+    to_visit : pandas.DataFrame
+        The `stands` whose cover is more than 0.05 beyond their class. Large stands that are far off come first.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> outline = shapely.box(515_420, 4_349_800, 515_570, 4_349_900)  # felled since the map was made
+    >>> stands = gpd.GeoDataFrame({"MES_TIP": ["Çkc3"]}, geometry=[outline], crs="EPSG:5254")
+    >>> comparison = fmgis.compare_closure(stands, "data/regions/sample/later_flight")
+    >>> comparison.to_visit[["recorded", "recorded_class", "measured_class"]]
+      recorded recorded_class measured_class
+    0     Çkc3              3              B
     """
 
     table: pd.DataFrame
     stands: pd.DataFrame
     column: str
 
-    @classmethod
-    def of(cls, canopy: ParcelCanopy, column: str) -> "ClosureComparison":
-        stands = surveyed_stands(canopy, column)
-        recorded = stands["recorded"].map({code: closure_class(code) for code in stands["recorded"].unique()})
-        stands.insert(2, "recorded_class", recorded.astype(TEXT))
-        stands.insert(3, "measured_class", measured_classes(stands[COVER]))
-        low, high = (recorded.map(dict(zip(CLASSES, ends, strict=True))) for ends in (LIMITS[:-1], LIMITS[1:]))
-        stands["cover_beyond_class"] = (stands[COVER] - stands[COVER].clip(low, high)).where(recorded != NO_CLASS)
-        if len(unknown := stands["recorded"][recorded == NO_CLASS]):
-            template = "Stands whose {column} gives no closure class: {count:,}. Their codes are {codes}."
-            codes = listing(repr(code) for code in unknown.value_counts().index)
-            notify("assumption", template, column=column, count=len(unknown), codes=codes)
-        return cls(_hectares(stands), stands, column)
-
     @property
     def to_visit(self) -> pd.DataFrame:
-        """The stands whose cover is more than 0.05 beyond their class. Large stands that are far off come first."""
         beyond = self.stands["cover_beyond_class"].abs().to_numpy()
         order = np.argsort(-beyond * self.stands["geodesic_m2"].to_numpy(), kind="stable")
         return self.stands.iloc[order[beyond[order] > MARGIN]]
 
     def __repr__(self) -> str:
-        return f"ClosureComparison({self.column!r}: {len(self.stands):,} stands, {len(self.to_visit):,} to visit)"
+        template = "ClosureComparison({column!r}: {count:# stand|# stands}, {to_visit:,} to visit)"
+        return Language()(template, column=self.column, count=len(self.stands), to_visit=len(self.to_visit))
 
     def _repr_html_(self) -> str:
-        return notebook_html(repr(self), self.table, self.to_visit)
+        template = "{count:# stand was|# stands were} compared with {column}; {to_visit:,} to visit."
+        summary = tr(template, column=self.column, count=len(self.stands), to_visit=len(self.to_visit))
+        return notebook_html(summary, self.table, self.to_visit)
 
 
 def compare_closure(
@@ -111,16 +115,34 @@ def compare_closure(
     Examples
     --------
     >>> import fmgis
-    >>> fmgis.compare_closure("data/regions/sample/parcels.gpkg", "data/regions/sample/lidar")
-    ClosureComparison('stand_type': 2 stands, 1 to visit)
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> outline = shapely.box(515_420, 4_349_800, 515_570, 4_349_900)  # felled since the map was made
+    >>> stands = gpd.GeoDataFrame({"MES_TIP": ["Çkc3"]}, geometry=[outline], crs="EPSG:5254")
+    >>> fmgis.compare_closure(stands, "data/regions/sample/later_flight")
+    ClosureComparison('MES_TIP': 1 stand, 1 to visit)
     """
     layer = as_layer(parcels)
     if (found := closure_column(layer, column)) is None:
         raise InputError(
-            "The parcels have none of {usual_columns}. Give the closure's `column`.",
-            usual_columns=listing(USUAL_COLUMNS, most=9),
+            "The parcels have none of the columns {columns}. Name the one that holds the closure in `column`.",
+            columns=listing(USUAL_COLUMNS, most=9),
         )
-    return ClosureComparison.of(ParcelCanopy.of(layer, Survey.of(points, ArrayStore.at(work_folder))), found)
+    return compare_measured(ParcelCanopy.of(layer, Survey.of(points, ArrayStore.at(work_folder))), found)
+
+
+def compare_measured(canopy: ParcelCanopy, column: str) -> ClosureComparison:
+    stands = surveyed_stands(canopy, column)
+    recorded = stands["recorded"].map({code: closure_class(code) for code in stands["recorded"].unique()})
+    stands.insert(2, "recorded_class", recorded.astype(TEXT))
+    stands.insert(3, "measured_class", measured_classes(stands[COVER]))
+    low, high = (recorded.map(dict(zip(CLASSES, ends, strict=True))) for ends in (LIMITS[:-1], LIMITS[1:]))
+    stands["cover_beyond_class"] = (stands[COVER] - stands[COVER].clip(low, high)).where(recorded != NO_CLASS)
+    if len(unknown := stands["recorded"][recorded == NO_CLASS]):
+        template = "For {count:# stand|# stands}, {column} gives no closure class: {codes}."
+        codes = listing(repr(code) for code in unknown.value_counts().index)
+        notify("assumption", template, column=column, count=len(unknown), codes=codes)
+    return ClosureComparison(_hectares(stands), stands, column)
 
 
 def closure_column(layer: PartitionedLayer, wanted: str | None) -> str | None:
@@ -128,7 +150,7 @@ def closure_column(layer: PartitionedLayer, wanted: str | None) -> str | None:
     names = run_task(partial(_column_names, layer.without_geometry().parts[0]))
     if wanted is None:
         return next((name for usual in USUAL_COLUMNS for name in like_named(usual, names)), None)
-    return find_column(wanted, names, "The parcels' layer")
+    return find_column(wanted, names, tr("The parcels' layer"))
 
 
 def closure_class(code: str) -> str:
@@ -149,7 +171,7 @@ def surveyed_stands(canopy: ParcelCanopy, column: str | None) -> pd.DataFrame:
     parts = canopy.layer.select(["parcel_id", *filter(None, [column])]).parts
     pairs = list(zip(parts, canopy.tables, strict=True))
     touched = [(part, table) for part, table in pairs if table[SURVEYED].max() >= LEAST_SURVEYED] or pairs[:1]
-    return pd.concat(run_tasks([partial(_stands, *pair, column) for pair in touched], "Surveyed stands"))
+    return pd.concat(run_tasks([partial(_stands, *pair, column) for pair in touched], tr("Surveyed stands")))
 
 
 def _stands(part: Part, table: pd.DataFrame, column: str | None) -> pd.DataFrame:

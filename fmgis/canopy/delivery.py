@@ -44,9 +44,9 @@ def with_first_returns(scans: list[CachedSource]) -> list[CachedSource]:
         notify("warning", template, files=_names(stripped))
     if len(stripped) == len(scans):
         raise NoFirstReturnsError(
-            "{names}: the first returns from the trees are missing, as in a file of last returns, so no canopy can be "
+            "{files}: the first returns from the trees are missing, as in a file of last returns, so no canopy can be "
             "measured. Give the point cloud with all its returns.",
-            names=_names(scans),
+            files=_names(scans),
         )
     left_out = {scan.key for scan in stripped}
     return [scan for scan in scans if scan.key not in left_out]
@@ -78,10 +78,11 @@ def report_kinds(scans: list[CachedSource], ground: GroundPoints) -> None:
             template = "{files}: there are only ground points, so it counts as open ground. Check that it has no trees."
             notify("assumption", template, files=_names(fields))
     if built := sum(_count(scan, ON_BUILDING) for scan in scans):
-        notify("assumption", "Returns from buildings and bridges count as open ground: {count:,}.", count=built)
+        template = "{count:# return|# returns} from buildings and bridges {count:counts|count} as open ground."
+        notify("assumption", template, count=built)
     if ground.is_level:
         if not _joined(scans).highs[:, 2].max() > 0:
-            raise InputError("{names}: no return is above height 0. Give points with heights.", names=_names(scans))
+            raise InputError("{files}: no return is above height 0. Give points with heights.", files=_names(scans))
         template = "{files}: the ground lies at height 0, so the heights were taken to be above the ground already."
         notify("assumption", template, files=_names(scans))
 

@@ -13,6 +13,7 @@ from fmgis.canopy.survey import Survey, Window, prepare_ground
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, same_crs
+from fmgis.messages import tr
 from fmgis.terrain.raster.grid import Grid
 
 LARGEST_SHIFT = 30.0  # metres east or north
@@ -52,10 +53,10 @@ class Flights:
         grid, later = before.ground.grid, after.ground.grid
         if not same_crs(grid.crs, later.crs):
             raise CRSError(
-                "The first flight is in {describe_crs}, and the second in {describe_crs2}. Transform one of them, or "
+                "The first flight is in {first}, and the second in {second}. Transform one of them, or "
                 "correct its label with `--crs|points_crs`.",
-                describe_crs=describe_crs(grid.crs),
-                describe_crs2=describe_crs(later.crs),
+                first=describe_crs(grid.crs),
+                second=describe_crs(later.crs),
             )
         cell, side = max(before.cell, after.cell), min(before.tile_side, after.tile_side)
         first, second = (_returns_by_tile(survey, side) for survey in (before, after))
@@ -79,7 +80,7 @@ class Flights:
         reach = int(LARGEST_SHIFT / self.cell)
         views = self.views(self.tiles[:_TILES_MATCHED], 0, (0, 0))
         tasks = [partial(_correlate, *pair, reach) for pair in views]
-        products, norms, cells = zip(*run_tasks(tasks, "Matching"), strict=True)
+        products, norms, cells = zip(*run_tasks(tasks, tr("Matching the crowns")), strict=True)
         match, steps = np.sum(products, axis=0) / (sum(norms) or 1), np.arange(-reach, reach + 1)
         worth = match * (1 - _DISTANCE_COST * np.hypot(steps, steps[:, None]) / reach)
         down, across = np.unravel_index(worth.argmax(), worth.shape)
@@ -97,7 +98,7 @@ class Flights:
         if self.before.is_level or self.after.is_level:
             return None
         tasks = [partial(_differences, *pair) for pair in self.views(self.tiles[:_TILES_MATCHED], 0, shift)]
-        counts = sum(run_tasks(tasks, "Matching heights"), Counter[int]())
+        counts = sum(run_tasks(tasks, tr("Matching heights")), Counter[int]())
         return _STEP_CM * max(sorted(counts), key=lambda k: counts[k - 1] + 2 * counts[k] + counts[k + 1], default=0)
 
 

@@ -22,7 +22,9 @@ from fmgis.core.library_warnings import hiding_warnings
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_to_the_end
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.raster.grid import Grid, require_length, tile_name
 from fmgis.terrain.raster.to_dem_crs import valid_polygons
@@ -49,30 +51,19 @@ class CanopyLoss:
         The ground that both flights surveyed.
     shift_m : tuple of float
         How far east and north of the first flight the second lay. This was taken out.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> flight = "data/regions/sample/later_flight"
+    >>> loss = fmgis.find_canopy_loss(flight, flight)  # nothing is lost between a flight and itself
+    >>> len(loss.polygons), round(loss.compared.area / 10_000), loss.shift_m
+    (0, 36, (0.0, 0.0))
     """
 
     polygons: gpd.GeoDataFrame
     compared: shapely.Geometry
     shift_m: tuple[float, float]
-
-    @classmethod
-    def of(cls, before: Survey, after: Survey, least_height: float, least_area: float) -> "CanopyLoss":
-        flights, spacing = Flights.of(before, after), max(before.pulse_spacing, after.pulse_spacing)
-        if least_area < _LEAST_IN_SPACINGS * spacing**2:
-            least_area = _LEAST_IN_SPACINGS * spacing**2
-            notify("assumption", "The pulses are too sparse to show a loss of under {area:,.0f} m².", area=least_area)
-        shift = flights.shift()
-        found = _compare(flights, shift or (0, 0), least_height)
-        polygons, compared = _lost(found, flights.tiles[0].crs, least_area), shapely.union_all(found.compared)
-        if not compared.area:
-            raise InputError("The two flights have no ground in common. Check the files, and their CRS.")
-        if shift is None and len(polygons):
-            _require_little_gain(found.m2["dropped"], found.m2["grown"])
-        _report_grounds(found.m2["ground risen"], found.m2["ground sunk"], least_area)
-        if shift and any(shift):
-            template = "The second flight lies {east:g} m east and {north:g} m north of the first. It was moved back."
-            notify("assumption", template, east=shift[0] + 0, north=shift[1] + 0)
-        return cls(polygons, compared, shift or (0.0, 0.0))
 
     def by_parcel(self, parcels: Parcels) -> pd.DataFrame:
         """Give each parcel its share of the loss.
@@ -103,12 +94,17 @@ class CanopyLoss:
         lost[part.rows], shares[part.rows] = np.where(seen > 0, np.bincount(parcel, pieces, len(shapes)), np.nan), seen
         return pd.DataFrame({"lost_m2": lost, "compared_share": shares}, part.labels)
 
+    def _totals(self) -> dict[str, float]:
+        lost = self.polygons["geodesic_m2"].sum()
+        return {"count": len(self.polygons), "lost": lost / 1e4, "compared": self.compared.area / 1e4}
+
     def __repr__(self) -> str:
-        lost, compared = self.polygons["geodesic_m2"].sum() / 1e4, self.compared.area / 1e4
-        return f"CanopyLoss({len(self.polygons):,} polygons, {lost:,.2f} ha of {compared:,.1f} ha compared)"
+        template = "CanopyLoss({count:# polygon|# polygons}, {lost:,.2f} ha of {compared:,.1f} ha compared)"
+        return Language()(template, **self._totals())
 
     def _repr_html_(self) -> str:
-        return notebook_html(repr(self), pd.DataFrame(self.polygons.drop(columns="geometry")))
+        template = "Of {compared:,.1f} ha compared, {lost:,.2f} ha were lost, in {count:# polygon|# polygons}."
+        return notebook_html(tr(template, **self._totals()), pd.DataFrame(self.polygons.drop(columns="geometry")))
 
 
 def find_canopy_loss(
@@ -145,15 +141,34 @@ def find_canopy_loss(
     --------
     >>> import fmgis
     >>> sample = "data/regions/sample"
-    >>> loss = fmgis.find_canopy_loss(f"{sample}/lidar/*w.laz", f"{sample}/later_flight")
+    >>> loss = fmgis.find_canopy_loss(f"{sample}/lidar/synthetic_sw.laz", f"{sample}/later_flight")
     >>> loss.polygons.geodesic_m2.round(-3).tolist()
     [15000.0]
     """
-    least_height = require_length("least height", least_height)
+    least_height = require_length("least_height", least_height)
     if not 0 <= least_area < np.inf:
         raise InputError("The least area is {least_area!r}. Give a number of m², 0 or more.", least_area=least_area)
     store = ArrayStore.at(work_folder)
-    return CanopyLoss.of(Survey.of(before, store), Survey.of(after, store), least_height, least_area)
+    return loss_between(Survey.of(before, store), Survey.of(after, store), least_height, least_area)
+
+
+def loss_between(before: Survey, after: Survey, least_height: float, least_area: float) -> CanopyLoss:
+    flights, spacing = Flights.of(before, after), max(before.pulse_spacing, after.pulse_spacing)
+    if least_area < _LEAST_IN_SPACINGS * spacing**2:
+        least_area = _LEAST_IN_SPACINGS * spacing**2
+        notify("assumption", "The pulses are too sparse to show a loss of under {area:,.0f} m².", area=least_area)
+    shift = flights.shift()
+    found = _compare(flights, shift or (0, 0), least_height)
+    polygons, compared = _lost(found, flights.tiles[0].crs, least_area), shapely.union_all(found.compared)
+    if not compared.area:
+        raise InputError("The two flights have no ground in common. Check the files, and their CRS.")
+    if shift is None and len(polygons):
+        _require_little_gain(found.m2["dropped"], found.m2["grown"])
+    _report_grounds(found.m2["ground risen"], found.m2["ground sunk"], least_area)
+    if shift and any(shift):
+        template = "The second flight lies {east:g} m east and {north:g} m north of the first. It was moved back."
+        notify("assumption", template, east=shift[0] + 0, north=shift[1] + 0)
+    return CanopyLoss(polygons, compared, shift or (0.0, 0.0))
 
 
 class _Patches(NamedTuple):
@@ -171,7 +186,7 @@ def _compare(flights: Flights, shift: tuple[float, float], least_height: float) 
         tile_name(tile.bounds): partial(_patches, tile, *pair, lift_cm, 100 * least_height)
         for tile, pair in zip(flights.tiles, views, strict=True)
     }
-    *lists, m2 = zip(*run_to_the_end(tasks, "Comparing the flights").values(), strict=True)
+    *lists, m2 = zip(*run_to_the_end(tasks, tr("Comparing the flights")).values(), strict=True)
     patches, volumes, compared = ([each for part in parts for each in part] for parts in lists)
     return _Patches(patches, volumes, compared, sum(m2, Counter[str]()))
 
@@ -231,7 +246,7 @@ def _disc(radius: float) -> np.ndarray:
 def _polygons(labels: np.ndarray, grid: Grid) -> list[tuple[shapely.Geometry, int]]:
     from rasterio.features import shapes
 
-    with hiding_warnings("Dataset has no geotransform"):
+    with hiding_warnings("Dataset has no geotransform"):  # English: rasterio's
         found = list(shapes(labels.astype(np.int32), mask=labels > 0, transform=grid.transform))
     return [(shapely.geometry.shape(outline), int(label)) for outline, label in found]
 

@@ -14,6 +14,7 @@ from fmgis.core.digests import digest_of
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_to_the_end
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.dem.extent import checked_grid
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.points.packing import pack, unpack
@@ -40,9 +41,9 @@ def build_canopy(
     Parameters
     ----------
     points : PointCloud or path
-        What `read_points` gave, or LAS or LAZ files. They may be height-normalised, or unclassified.
+        The result of `read_points`, or LAS or LAZ files. They may be height-normalised, or unclassified.
     resolution : float, default 1.0
-        The side of a cell, in metres.
+        The side of a cell, from 0.05 to 200 metres.
     work_folder : path, optional
         Keeps the decoded points and finished tiles for later calls, also of `build_dem` and `measure_canopy`.
         A cluster needs one that its workers share.
@@ -55,9 +56,9 @@ def build_canopy(
     Examples
     --------
     >>> import fmgis
-    >>> canopy = fmgis.build_canopy("data/regions/sample/lidar/synthetic_sw.laz", resolution=10.0)
+    >>> canopy = fmgis.build_canopy("data/regions/sample/later_flight", resolution=10.0)
     >>> canopy.shape
-    (120, 180)
+    (60, 60)
     """
     resolution = checked_resolution(resolution)
     return CanopyRaster.of(Survey.of(points, ArrayStore.at(work_folder)), "canopy_height", resolution).array()
@@ -73,7 +74,7 @@ def build_canopy_cover(
     points : PointCloud or path
         As for `build_canopy`.
     resolution : float, default 20.0
-        The side of a cell, in metres. A cell should hold several crowns.
+        The side of a cell, from 0.05 to 200 metres. A cell should hold several crowns.
     work_folder : path, optional
         As for `build_canopy`.
 
@@ -85,7 +86,7 @@ def build_canopy_cover(
     Examples
     --------
     >>> import fmgis
-    >>> cover = fmgis.build_canopy_cover("data/regions/sample/lidar/synthetic_sw.laz")
+    >>> cover = fmgis.build_canopy_cover("data/regions/sample/later_flight")
     >>> float(cover.min()), float(cover.max())
     (0.0, 1.0)
     """
@@ -168,7 +169,7 @@ class CanopyRaster:
         tiles = self.tiles.values()
         prepare_ground([tile.window for tile in tiles if tile.key not in self.survey.store])
         tasks = {tile_name(tile.grid.bounds): tile.finish for tile in tiles}
-        computed, counts = zip(*run_to_the_end(tasks, "Canopy tiles").values(), strict=True)
+        computed, counts = zip(*run_to_the_end(tasks, tr("Canopy tiles")).values(), strict=True)
         by_status = np.sum(counts, axis=0).tolist()
         used, dropped = by_status[FIRST] + by_status[LATER], self.survey.dropped
         dropped.update({"bird or wire": by_status[AIRBORNE], "duplicate": by_status[REPEATED]})

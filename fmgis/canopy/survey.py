@@ -19,6 +19,7 @@ from fmgis.core.name_matching import listing
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.tasks import run_to_the_end
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.dem.plan import DemPlan
 from fmgis.terrain.dem.tiles import Tile
 from fmgis.terrain.multiquadric.estimator import Multiquadric
@@ -93,14 +94,14 @@ class Survey:
         cloud = read_if_path(points, "read_points")
         if not isinstance(cloud, PointCloud):
             raise InputError(
-                "The points are a {name}. Give a path, or what read_points gave.", name=type(cloud).__name__
+                "The points are a {kind}. Give a path, or the result of read_points.", kind=type(cloud).__name__
             )
         scans = scans_of(cloud.sources)
         if not (cached := cache_scans(scans, store)):
             raise NoCanopyError(
-                "{sources}: there are only ground points, so no canopy can be measured. Give a point cloud with all "
+                "{files}: there are only ground points, so no canopy can be measured. Give a point cloud with all "
                 "its returns, as LAS, LAZ or a list with classes.",
-                sources=listing((source.name for source in cloud.sources), most=3),
+                files=listing((source.name for source in cloud.sources), most=3),
             )
         used = with_first_returns(cached)
         keys, counts = {scan.key for scan in used}, PointCounts.joined(scan.point_counts for scan in used)
@@ -162,7 +163,7 @@ def prepare_ground(windows: Sequence[Window]) -> None:
     """Compute the ground under these windows now. Neighbours share tiles, and would each compute them."""
     tiles = {tile.name: tile for window in windows for tile in window.ground}
     missing = {name: tile for name, tile in tiles.items() if tile.keys["elevation"] not in tile.store}
-    run_to_the_end({name: partial(_keep_ground, tile) for name, tile in missing.items()}, "Ground under the canopy")
+    run_to_the_end({name: partial(_keep_ground, tile) for name, tile in missing.items()}, tr("Ground under the canopy"))
 
 
 def _over_all_returns(ground: DemPlan, counts: PointCounts) -> DemPlan:

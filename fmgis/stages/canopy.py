@@ -9,9 +9,9 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from fmgis.areas.measure import parcel_ids
 from fmgis.canopy.by_parcel import ParcelCanopy
-from fmgis.canopy.closure import ClosureComparison, closure_column, surveyed_stands
+from fmgis.canopy.closure import closure_column, compare_measured, surveyed_stands
 from fmgis.canopy.delivery import NoCanopyError, NoFirstReturnsError
-from fmgis.canopy.loss import LEAST_AREA, LEAST_HEIGHT, CanopyLoss
+from fmgis.canopy.loss import LEAST_AREA, LEAST_HEIGHT, loss_between
 from fmgis.canopy.rasters import COVER_RESOLUTION, CanopyRaster, checked_resolution
 from fmgis.canopy.survey import CANOPY_VERSION, Survey
 from fmgis.core.array_store import ArrayStore
@@ -88,7 +88,7 @@ def canopy_of_parcels(
     tables = canopy.joined(_ids(parcels)).without_geometry(), canopy.joined(parcels)
     if column is None:
         return StandCanopy(*tables, summary=summary_record(surveyed_stands(canopy, None), None, returns))
-    comparison = ClosureComparison.of(canopy, column)
+    comparison = compare_measured(canopy, column)
     summary = summary_record(comparison.stands, comparison, returns)
     return StandCanopy(*tables, comparison.table, comparison.to_visit, summary)
 
@@ -113,7 +113,7 @@ def loss(
     A loss is a drop of `least_height` metres or more, to under half the height, over `least_area` m² or more.
     A shift between the flights is found and taken out.
     """
-    lost = CanopyLoss.of(_survey(before, work), _survey(after, work), least_height, least_area)
+    lost = loss_between(_survey(before, work), _survey(after, work), least_height, least_area)
     work.figures["lost_m2"] = round(float(lost.polygons["geodesic_m2"].sum()), 2)
     if parcels is None:
         return LostCanopy(lost.polygons, None)

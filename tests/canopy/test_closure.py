@@ -49,12 +49,12 @@ def test_hectares_add_up_and_the_worst_stand_is_visited_first(cone_file, work):
     assert found.table.total_ha.equals(found.table.measured_2_ha)
     assert found.to_visit.parcel_id.tolist() == ["c", "b"]
     np.testing.assert_allclose(found.to_visit.cover_beyond_class, [0.403, -0.197], atol=0.01)
-    assert "Stands whose mes_tip gives no closure class: 2" in str(notices[-1])
+    assert "For 2 stands, mes_tip gives no closure class" in str(notices[-1])
     assert repr(found) == "ClosureComparison('mes_tip': 5 stands, 2 to visit)"
 
     numbered = fmgis.compare_closure(stands.assign(K=[2.0, 2, 2, 1, np.nan, 3]), cone_file, "k", work_folder=work)
     assert numbered.to_visit.parcel_id.tolist() == ["d"]
     elsewhere = fmgis.compare_closure(stands.set_geometry(stands.translate(900)), cone_file, work_folder=work)
     assert (elsewhere.table.total_ha.sum(), len(elsewhere.to_visit)) == (0, 0)
-    with pytest.raises(InputError, match="have none of KAPALILIK"):
+    with pytest.raises(InputError, match="have none of the columns KAPALILIK"):
         fmgis.compare_closure(stands[["geometry"]], cone_file)

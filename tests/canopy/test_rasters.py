@@ -75,7 +75,7 @@ def test_birds_wires_noise_and_roofs_are_no_canopy_but_a_lone_spire_is(tmp_path,
     assert canopy.where(places(canopy)[0] > 35)[2:-2].max() == pytest.approx(clean.above[clean.x > 35].max(), abs=0.02)
     assert record["returns_used"] + sum(record["dropped"].values()) == len(cloud.x)
     assert (record["dropped"]["noise"], record["dropped"]["power line"]) == (2, 1)
-    assert "buildings and bridges count as open ground: 64" in " ".join(map(str, notices))
+    assert "64 returns from buildings and bridges count as open ground" in " ".join(map(str, notices))
 
 
 def test_a_lone_tree_under_sparse_pulses_is_no_bird(tmp_path, work):

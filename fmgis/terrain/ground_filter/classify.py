@@ -103,10 +103,15 @@ def filter_ground(cloud: PointCloud | FilePath, store: ArrayStore | None = None)
     Examples
     --------
     >>> import fmgis
-    >>> cloud = fmgis.read_points("data/regions/sample/later_flight", classes="all")
-    >>> ground = fmgis.filter_ground(cloud)
-    >>> round(len(ground.compute()) / len(cloud.compute()), 1)
-    0.5
+    >>> import os
+    >>> import numpy as np
+    >>> field = [(515_100 + x, 4_349_100 + y, 900 + 0.1 * x) for x in range(20) for y in range(20)]
+    >>> treetop = (515_110.5, 4_349_110.5, 915.0)
+    >>> os.makedirs("outputs", exist_ok=True)
+    >>> np.savetxt("outputs/scan.xyz", [*field, treetop], fmt="%.2f")
+    >>> ground = fmgis.filter_ground(fmgis.read_points("outputs/scan.xyz", crs="EPSG:5254"))
+    >>> ground.compute().shape
+    (400, 3)
     """
     cloud, store = read_if_path(cloud, "read_points"), store or ArrayStore.temporary()
     if not isinstance(cloud, PointCloud):

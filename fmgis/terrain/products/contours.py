@@ -15,6 +15,7 @@ from fmgis.core.array_store import ArrayStore
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import FmgisError, InputError
+from fmgis.messages import tr
 from fmgis.terrain.raster.dem_reader import Dem, DemReader, ReadHeights
 from fmgis.terrain.raster.grid import Grid, Window, require_length
 
@@ -29,23 +30,46 @@ _SHORTEST_LINE = 1e-3  # of a cell: the offset leaves a shorter ring in a pit th
 
 
 def trace_contours(dem: Dem, interval: float = 5.0) -> gpd.GeoDataFrame:
-    """A line for each contour, at every multiple of `interval` metres, with its height as Z and in `elevation_m`.
+    """Trace a DEM's contour lines.
 
-    Every fifth level has `is_index` set. Higher ground lies to the left of a line.
+    Heights are interpolated between the cells' centres. Higher ground lies to the left of a line.
+
+    Parameters
+    ----------
+    dem : xarray.DataArray or path
+        A DEM with a CRS in metres, or its raster file.
+    interval : float, default 5.0
+        The height between two contours, in metres. The levels are its multiples.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each line, in the DEM's CRS, with its height as Z.
+
+        - `elevation_m`: the line's height.
+        - `is_index`: true for every fifth level, which a map draws thicker.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> contours = fmgis.trace_contours(dem, interval=10)
+    >>> contours.elevation_m.unique().tolist()
+    [1040.0, 1050.0, 1060.0, 1070.0, 1080.0]
     """
     return contour_layer(dem, interval, ArrayStore.temporary()).compute().reset_index(drop=True)
 
 
 def contour_layer(dem: Dem, interval: float, scratch: ArrayStore) -> PartitionedLayer:
     """Trace into `scratch` now. Each part of the layer joins the lines of a few levels when it is read."""
-    interval = require_length("contour interval", interval)
+    interval = require_length("interval", interval)
     reader, run = DemReader.of(dem, true_to_scale=False), uuid4().hex
     tasks = [
         partial(_trace_tile, reader.read_task(window, halo=1), window, interval, scratch, f"{run}-{number}")
         for number, window in enumerate(reader.tiles())
     ]
     by_level: dict[int, list[_TileLines]] = defaultdict(list)
-    for traced in run_tasks(tasks, "Tracing contours"):
+    for traced in run_tasks(tasks, tr("Tracing contours")):
         for level, tile_lines in traced.items():
             by_level[level].append(tile_lines)
     parts = (partial(_join, band, interval, reader.grid, scratch) for band in _bands(by_level))

@@ -17,22 +17,95 @@ _DIRECTIONS: dict[str, complex] = {"east": 1, "north": 1j, "west": -1, "south": 
 
 
 def slope(dem: Dem, *, percent: bool = False) -> xr.DataArray:
-    """The steepest slope in each cell, in degrees or in per cent."""
+    """Compute the steepest slope in each cell of a DEM.
+
+    The gradient is Horn's, as in `gdaldem`. At an edge the differences are one-sided, so edge cells have a slope too.
+
+    Parameters
+    ----------
+    dem : xarray.DataArray or path
+        A DEM with a CRS in metres, or its raster file.
+    percent : bool, default False
+        Give the slope in per cent, not in degrees.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the DEM's grid, and lazy if the DEM is. NaN where the DEM has no height.
+
+    See Also
+    --------
+    measure_terrain : The mean slope of each parcel.
+    slope_classes : Each parcel's area by class of slope.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> round(float(fmgis.slope(dem, percent=True).mean()))
+    14
+    """
     if percent:
         return _derive(DemReader.of(dem), _slope_percent, "slope", "%")
     return _derive(DemReader.of(dem), _slope_degrees, "slope", "degree")
 
 
 def aspect(dem: Dem) -> xr.DataArray:
-    """The direction that each cell faces, in degrees clockwise from grid north. A level cell has none."""
+    """Compute the direction that each cell of a DEM faces.
+
+    Parameters
+    ----------
+    dem : xarray.DataArray or path
+        A DEM with a CRS in metres, or its raster file.
+
+    Returns
+    -------
+    xarray.DataArray
+        Degrees clockwise from grid north, 0 to 360: ground that falls to the east has 90. On the DEM's grid, and lazy
+        if the DEM is. NaN where a cell is level or has no height.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> facing = fmgis.aspect(dem).sel(x=515_165, y=4_349_125)  # on the escarpment, which faces east
+    >>> 45 < float(facing) < 135
+    True
+    """
     return _derive(DemReader.of(dem), _aspect_degrees, "aspect", "degree").assign_attrs(overviews="nearest")
 
 
 def hillshade(dem: Dem, *, azimuth: float = 315.0, altitude: float = 45.0) -> xr.DataArray:
-    """Brightness from 1 (shadow) to 255, and NaN where the DEM has no height. The sun's place is in degrees."""
+    """Shade a DEM as if the sun shone on it.
+
+    A cell's brightness depends on its own slope and aspect alone: hills cast no shadows.
+
+    Parameters
+    ----------
+    dem : xarray.DataArray or path
+        A DEM with a CRS in metres, or its raster file.
+    azimuth : float, default 315.0
+        The sun's direction, in degrees clockwise from grid north.
+    altitude : float, default 45.0
+        The sun's height above the horizon, in degrees from 0 to 90.
+
+    Returns
+    -------
+    xarray.DataArray
+        Brightness from 1 (dark) to 255, on the DEM's grid, and lazy if the DEM is. NaN where the DEM has no height.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> morning, evening = fmgis.hillshade(dem, azimuth=90), fmgis.hillshade(dem, azimuth=270)
+    >>> bool(morning.mean() > evening.mean())  # the ground falls to the east
+    True
+    """
     if not (0 <= altitude <= 90 and np.isfinite(azimuth)):
         raise InputError(
-            "The sun cannot stand at azimuth {azimuth} and altitude {altitude}. Its altitude is 0 to 90°.",
+            "The sun cannot stand at azimuth {azimuth} and altitude {altitude}. Give degrees, with an altitude of 0 "
+            "to 90.",
             azimuth=azimuth,
             altitude=altitude,
         )

@@ -12,6 +12,7 @@ import shapely
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
 from fmgis.geodesy.ellipsoid import Ellipsoid, to_degrees
+from fmgis.messages import tr
 from fmgis.terrain.products.relief import gradient
 from fmgis.terrain.raster import cell_coverage, to_dem_crs
 from fmgis.terrain.raster.cell_coverage import CELLS, FIRST_CLASS, HIGHEST, LOWEST, SLOPED_CELLS, Outlines
@@ -67,7 +68,7 @@ def slope_class_areas(
     """`dem_coverage`, then the true area in each class of slope, and that of the part which the DEM lacks."""
     if not (len(limits) and np.isfinite(limits).all() and (np.diff([0, *limits]) > 0).all()):
         raise InputError(
-            "The slope limits {limits} must be per cents above 0 that rise, such as [10, 30, 50].", limits=list(limits)
+            "The slope limits {limits} must be rising percentages above 0, such as [10, 30, 50].", limits=list(limits)
         )
     coverage, (sums,) = _sums(parcels, [reader], limits)
     with np.errstate(invalid="ignore"):
@@ -148,7 +149,7 @@ def _sum_tiles(outlines: Outlines, reader: DemReader, limits: np.ndarray, *, slo
         tasks.append(partial(_sum_tile, read, reader.grid if sloped else None, outlines, inside, cut, limits))
     sums = np.zeros((count, FIRST_CLASS + len(limits) + 1))
     lowest, highest = np.full(count, np.inf), np.full(count, -np.inf)
-    for inside, part in zip(members, run_tasks(tasks, "Terrain of the parcels"), strict=True):
+    for inside, part in zip(members, run_tasks(tasks, tr("Terrain of the parcels")), strict=True):
         sums[inside] += part
         lowest[inside] = np.minimum(lowest[inside], part[:, LOWEST])
         highest[inside] = np.maximum(highest[inside], part[:, HIGHEST])

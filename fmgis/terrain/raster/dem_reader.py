@@ -16,6 +16,7 @@ from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.ellipsoid import Ellipsoid, to_degrees
 from fmgis.geodesy.no_data_codes import no_data_codes
+from fmgis.messages import tr
 from fmgis.terrain.raster.grid import TILE_CELLS, Grid, Window
 from fmgis.terrain.raster.stored_values import Decoding, north_up
 
@@ -45,7 +46,7 @@ class DemReader:
         dem = read_if_path(dem, "open_raster")
         if not isinstance(dem, xr.DataArray):
             raise InputError(
-                "A DEM must be an xarray.DataArray or a file's path, not a {name}.", name=type(dem).__name__
+                "A DEM must be an xarray.DataArray or a file's path, not a {kind}.", kind=type(dem).__name__
             )
         if dem.dtype.kind not in "iuf":
             raise InputError("The DEM's values are of type {dtype}. Heights must be numbers.", dtype=dem.dtype)
@@ -132,9 +133,9 @@ def _heights(decoding: Decoding, stored: np.ndarray) -> np.ndarray:
     if absurd.any():
         if (undeclared := stored[absurd & np.isfinite(heights)]).size:
             raise InputError(
-                "The DEM holds {undeclared}, which is no height in metres. If it marks missing cells, declare it: "
-                "dem.rio.write_nodata({undeclared}), or gdal_edit -a_nodata {undeclared}.",
-                undeclared=undeclared[0],
+                "The DEM holds {value}, which is not a height in metres. If it marks missing cells, declare it: "
+                "dem.rio.write_nodata({value}), or gdal_edit -a_nodata {value}.",
+                value=str(undeclared[0]),
             )
         heights[absurd] = np.nan
     return heights
@@ -144,11 +145,11 @@ def _require_metres(crs: pyproj.CRS) -> None:
     axis = crs.axis_info[0]
     if crs.is_geographic or axis.unit_conversion_factor != 1.0:
         raise CRSError(
-            "The DEM is in {crs}, whose unit is the {unit_name}; terrain products need a grid in metres. {reproject} "
+            "The DEM is in {crs}, whose unit is the {unit}; terrain products need a grid in metres. {cure} "
             'If its heights are in feet, also say so: dem.attrs["units"] = "ft".',
             crs=crs.name,
-            unit_name=axis.unit_name,
-            reproject=_REPROJECT,
+            unit=tr(axis.unit_name),
+            cure=tr(_REPROJECT),
         )
 
 
@@ -166,17 +167,18 @@ def _check_scale(grid: Grid) -> None:
         error = float(np.abs(100 / lengths - 1).max())
     if not np.isfinite(error):
         raise CRSError(
-            "The DEM's corner at {west:,.0f}, {north:,.0f} is no place in {crs}. Give it its own CRS.",
+            "The DEM's corner at easting {west:,.0f}, northing {north:,.0f} is not a place in {crs}. Give the DEM "
+            "its true CRS.",
             west=west,
             north=north,
             crs=crs.name,
         )
     if error > _SCALE_ERROR_REFUSED:
         raise CRSError(
-            "At the DEM, distances in {crs} are off by {error:.1%}, and its slopes would be too. {reproject}",
+            "At the DEM, distances in {crs} are off by {percent:.1f} %, and its slopes would be too. {cure}",
             crs=crs.name,
-            error=error,
-            reproject=_REPROJECT,
+            percent=100 * error,
+            cure=tr(_REPROJECT),
         )
     if error > _SCALE_ERROR_NOTED:
         template = (

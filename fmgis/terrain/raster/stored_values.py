@@ -85,16 +85,17 @@ def _one_band(raster: xr.DataArray) -> xr.Variable:
         axes = named[0] if named else (raster.rio.y_dim, raster.rio.x_dim)
     except DimensionError as error:
         raise InputError(
-            "The raster's dimensions are {dims}. Rename those of the map to y and x.", dims=raster.dims
+            "The raster's dimensions are {dimensions}. Rename those of the map to y and x.", dimensions=raster.dims
         ) from error
     for name, count in raster.sizes.items():
         if count == 0:
-            raise InputError("The raster has no cells: its dimension {name!r} is empty.", name=name)
+            raise InputError("The raster has no cells: its dimension {dimension!r} is empty.", dimension=name)
         if name not in axes and count > 1:
             raise InputError(
-                "The raster has {count} layers along {name!r}. Choose one, as in dem.isel({name}=0).",
+                "The raster has {count:# layer|# layers} along {dimension!r}. Choose one, as in "
+                "dem.isel({dimension}=0).",
                 count=count,
-                name=name,
+                dimension=name,
             )
     band = raster.variable.squeeze([name for name in raster.dims if name not in axes])
     return band if band.dims == axes else band.transpose(*axes)
@@ -115,17 +116,18 @@ def _axis(raster: xr.DataArray, name: str, recorded: list[float], tolerance: flo
     if name not in raster.coords or count == 1:
         if not recorded:
             raise InputError(
-                "The raster's cells have no size along {name!r}. Give it with dem.rio.write_transform.", name=name
+                "The raster's cells have no size along {dimension!r}. Give it with dem.rio.write_transform.",
+                dimension=name,
             )
         edge, step = recorded
         return centres if name in raster.coords else edge + step * (np.arange(count) + 0.5), step
     step, steps = (centres[-1] - centres[0]) / (count - 1), np.abs(np.diff(centres))
     if not np.abs(centres - centres[0] - step * np.arange(count)).max() < tolerance * abs(step):
         raise InputError(
-            "The raster's {name!r} coordinates are not evenly spaced: they step by {min:g} to {max:g}. Resample it to "
-            "a regular grid, and keep its coordinates as float64.",
-            name=name,
-            min=steps.min(),
-            max=steps.max(),
+            "The raster's {dimension!r} coordinates are not evenly spaced: they step by {smallest:g} to {largest:g}. "
+            "Resample it to a regular grid, and keep its coordinates as float64.",
+            dimension=name,
+            smallest=steps.min(),
+            largest=steps.max(),
         )
     return centres, float(step)

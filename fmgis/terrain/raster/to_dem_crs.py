@@ -27,19 +27,19 @@ def in_memory(layer: Any, reader: Reader = "read_parcels") -> Any:
     return layer.compute() if hasattr(layer, "compute") and hasattr(layer, "geometry") else read_if_path(layer, reader)
 
 
-def geometries_of(layer: Any, role: str, shape_crs: pyproj.CRS | None = None) -> tuple[np.ndarray, pyproj.CRS]:
-    """A layer's geometries and their CRS. `role` names the layer in errors; `shape_crs` is that of a shapely one."""
+def geometries_of(layer: Any, parameter: str, shape_crs: pyproj.CRS | None = None) -> tuple[np.ndarray, pyproj.CRS]:
+    """A layer's geometries and their CRS. Errors name the user's `parameter`; `shape_crs` is that of a shapely one."""
     if shape_crs and isinstance(layer, shapely.Geometry):
         return np.array([layer]), shape_crs
     layer = in_memory(layer)
     if not isinstance(layer, gpd.GeoDataFrame | gpd.GeoSeries):
         raise InputError(
-            "The {role} must be a GeoDataFrame, a GeoSeries or a path, not a {name}.",
-            role=role,
-            name=type(layer).__name__,
+            "The argument `{parameter}` must be a GeoDataFrame, a GeoSeries or a path, not a {kind}.",
+            parameter=parameter,
+            kind=type(layer).__name__,
         )
     if layer.crs is None:
-        raise CRSError('No CRS is known for the {role}. Give one, as in set_crs("EPSG:5254").', role=role)
+        raise CRSError('No CRS is known for `{parameter}`. Give one, as in set_crs("EPSG:5254").', parameter=parameter)
     return np.asarray(layer.geometry.array), layer.crs.to_2d()
 
 
@@ -101,7 +101,9 @@ def _bounds_in(crs: pyproj.CRS, grid: Grid, margin: float) -> Bounds:
         rough = pyproj.Transformer.from_crs(grid.crs, crs, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise CRSError(
-            "Nothing leads from {crs} to the DEM's {crs2}. Give both one CRS.", crs=crs.name, crs2=grid.crs.name
+            "There is no transformation from {crs} to the DEM's {dem_crs}. Give both the same CRS.",
+            crs=crs.name,
+            dem_crs=grid.crs.name,
         ) from error
     west, south, east, north = grid.bounds
     centre = (west + east) / 2, (south + north) / 2

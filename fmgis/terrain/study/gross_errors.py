@@ -1,6 +1,6 @@
 """Gross errors: points whose height their neighbours contradict, by far more than the ground there is rough."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from fmgis.core.tasks import run_tasks
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
+from fmgis.messages import tr
 from fmgis.terrain.dem.input_points import Points
 from fmgis.terrain.multiquadric.breaklines import BreakLines, Lines
 from fmgis.terrain.raster.grid import require_length
@@ -37,23 +38,60 @@ _IGNORED = 1e9  # a variance that takes all weight from a neighbour
 _POINTS_AT_ONCE, _ROUNDS = 4000, 4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class GrossErrors:
-    """`points` are the flagged ones, worst first. `difference_m` is the height expected minus the one measured.
+    """The points whose heights their neighbours contradict, as `find_gross_errors` gives them.
 
-    `ratio` is that difference over its standard error. `flagged` marks the same points among all that were tested.
+    Attributes
+    ----------
+    points : geopandas.GeoDataFrame
+        The flagged points, with the largest difference first.
+
+        - `id`: for points from a GeoDataFrame or an array.
+        - `easting_m`, `northing_m`, `height_m`: as measured.
+        - `expected_m`: the height that the neighbours predict.
+        - `difference_m`: expected minus measured.
+        - `ratio`: the size of that difference, in standard errors.
+    flagged : numpy.ndarray
+        Booleans that mark the same points in `source.xyz`.
+    source : PointSample
+        All points that were tested. Its `xyz` has the shape (n, 3), and not always the order of the file.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> errors = fmgis.find_gross_errors("data/surveys/sample/synthetic.csv", crs="EPSG:5254")
+    >>> errors
+    GrossErrors(1 of 267 points flagged)
+    >>> errors.source.xyz[~errors.flagged].shape
+    (266, 3)
     """
 
     points: gpd.GeoDataFrame
     flagged: np.ndarray
-    source: PointSample = field(repr=False)
+    source: PointSample
+
+    def __repr__(self) -> str:
+        return f"GrossErrors({len(self.points):,} of {len(self.flagged):,} points flagged)"
 
     def _repr_html_(self) -> str:
-        count = f"Flagged: {len(self.points):,} of {len(self.flagged):,} points."
+        template = "Flagged: {flagged:,} of {count:# point|# points}."
+        count = tr(template, flagged=len(self.points), count=len(self.flagged))
         return notebook_html(count, drop_geometry(self.points))
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """A map of all points, with the flagged ones ringed."""
+        """Draw a map of all points, with a ring around the flagged ones.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in Jupyter; `savefig` writes it to a file.
+        """
         return plots.gross_errors(self.source, self.points, Language(language))
 
 
@@ -65,30 +103,55 @@ def find_gross_errors(
     limit: float = LIMIT,
     least: float = LEAST_M,
 ) -> GrossErrors:
-    """Predict each height from its neighbours on the same side of the break lines, and flag the far misses.
+    """Find the points whose heights are probably wrong.
 
-    points, crs, breaklines: as for `build_dem`.
-    limit, least: a point is flagged if it misses by `limit` standard errors, and also by `least` metres.
+    Each height is predicted from its 20 nearest neighbours, without those across a break line. A point is flagged if
+    it misses by both `limit` and `least`. A cluster of wrong points is not found. It takes up to 2,000,000 points.
+
+    Parameters
+    ----------
+    points : PointCloud, GeoDataFrame, array_like or path
+        Points with heights, as for `build_dem`.
+    crs : str, int or pyproj.CRS, optional
+        The points' CRS, as for `build_dem`. It also holds for any other file that states none.
+    breaklines : GeoDataFrame, shapely geometries or path, optional
+        Lines across which points have no influence, as for `build_dem`.
+    limit : float, default 8.0
+        The least miss, in standard errors of the prediction. Lower it to see more.
+    least : float, default 0.5
+        The least miss, in metres.
+
+    Returns
+    -------
+    GrossErrors
+        With the flagged `points`, and for each its `expected_m`, `difference_m` and `ratio`.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> errors = fmgis.find_gross_errors("data/surveys/sample/synthetic.csv", crs="EPSG:5254")
+    >>> errors.points.difference_m.round().tolist()  # one height was written 10 m too high
+    [-10.0]
     """
-    require_length("least gross error", least)
+    require_length("least", least)
     if not 1 < limit < np.inf:
         raise InputError(
-            "The limit is {limit!r}. Give a number of standard errors above 1, such as {limit2:g}.",
+            "The limit is {limit!r}. Give a number of standard errors above 1, such as {usual:g}.",
             limit=limit,
-            limit2=LIMIT,
+            usual=LIMIT,
         )
     sample = PointSample.of(points, crs, breaklines)
     if len(sample.xyz) <= _FEWEST_NEIGHBOURS + 1:
         raise InputError(
-            "{count} points cannot check each other. Give {fewest_neighbours} or more.",
+            "{count:# point is|# points are} too few to check each other. Give {fewest} or more.",
             count=len(sample.xyz),
-            fewest_neighbours=_FEWEST_NEIGHBOURS + 2,
+            fewest=_FEWEST_NEIGHBOURS + 2,
         )
     flagged, differences, ratios = _screen(sample, limit, least)
     worst = np.flatnonzero(flagged)[np.argsort(-np.abs(differences[flagged]), kind="stable")]
     found = sample.select(worst)
     if on_lines := int(found.on_lines().sum()):
-        template = "Flagged points that lie on a break line, which may hold the same error: {count:,}."
+        template = "{count:# flagged point lies|# flagged points lie} on a break line, which may hold the same error."
         notify("warning", template, count=on_lines)
     expected = found.xyz[:, 2] + differences[worst]
     layer = found.frame(expected_m=expected, difference_m=differences[worst], ratio=ratios[worst])
@@ -106,7 +169,7 @@ def _screen(sample: PointSample, limit: float, least: float) -> tuple[np.ndarray
         tasks = []
         for part in np.split(wanted, range(_POINTS_AT_ONCE, len(wanted), _POINTS_AT_ONCE)):
             tasks.append(partial(_test_points, xyz, part, tree, trusted, count, sample.lines))
-        differences[wanted], ratios[wanted] = np.concatenate(run_tasks(tasks, "Gross errors"), axis=1)
+        differences[wanted], ratios[wanted] = np.concatenate(run_tasks(tasks, tr("Gross errors")), axis=1)
         before, flagged = flagged, (ratios > limit) & (np.abs(differences) > least)
         if np.array_equal(before, flagged) or (~flagged).sum() <= _FEWEST_NEIGHBOURS:
             break

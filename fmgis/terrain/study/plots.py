@@ -1,11 +1,10 @@
-"""The charts of accuracy, gross errors, the experiment, terrain classes and progressive sampling."""
+"""The charts of accuracy, gross errors, the experiment and progressive sampling."""
 
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from fmgis.core.display import AMBER, BLUE, GREEN, GREY, INK, RED, as_map, new_axes, style
 from fmgis.core.translation import Language
@@ -15,7 +14,6 @@ from fmgis.terrain.study.point_sample import PointSample
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CLASS_COLOURS = {"I": "#dcebd0", "II": "#f3dfa2", "III": "#dba47c", "IV": "#b9b3cc"}
 _MOST_DOTS, _MOST_LABELS = 40_000, 12
 
 
@@ -36,7 +34,7 @@ def differences(points: gpd.GeoDataFrame, statistics: ErrorStatistics, say: Lang
     bars.set_xlabel(say("Interpolated minus known (m)"), fontsize=9)
     bars.locator_params(nbins=5)
     bars.locator_params(axis="y", integer=True)
-    _legend(bars)
+    legend_below(bars)
     order = np.argsort(np.abs(values))  # the largest on top
     east, north = points[["easting_m", "northing_m"]].to_numpy()[order].T
     dots = plan.scatter(east, north, 14, values[order], cmap="RdBu_r", vmin=edges[0], vmax=edges[-1], ec=GREY, lw=0.3)
@@ -44,6 +42,19 @@ def differences(points: gpd.GeoDataFrame, statistics: ErrorStatistics, say: Lang
     scale.set_label(say("Difference (m)"), fontsize=9)
     scale.ax.tick_params(labelsize=8)
     return plan.figure
+
+
+def deviations(runs: pd.DataFrame, title: str, confidence: float, say: Language) -> "Figure":
+    axes: Any = new_axes(say, 7, 1.5 + 0.3 * min(len(runs), 20))
+    interval = say("Confidence interval ({percent:g} %)", percent=100 * confidence)
+    axes.hlines(runs["run"], runs["low_m"], runs["high_m"], GREY, lw=2, label=interval)
+    axes.plot(runs["deviation_m"], runs["run"], "o", color=GREEN, label=say("Standard deviation"))
+    axes.set_yticks(runs["run"], [say("Run {number}", number=number) for number in runs["run"]])
+    axes.set(xlim=(0, None), ylim=(len(runs) + 0.6, 0.4))
+    axes.set_xlabel(say("Standard deviation of the differences (m)"), fontsize=9)
+    axes.set_title(title, loc="left", fontsize=10)
+    legend_below(axes)
+    return axes.figure
 
 
 def gross_errors(sample: PointSample, flagged: gpd.GeoDataFrame, say: Language) -> "Figure":
@@ -56,7 +67,7 @@ def gross_errors(sample: PointSample, flagged: gpd.GeoDataFrame, say: Language) 
         axes.annotate(
             str(point.id)[:20], place, (7, 5), textcoords="offset points", color=RED, size=8, bbox=box, parse_math=False
         )
-    _legend(axes)
+    legend_below(axes)
     return axes.figure
 
 
@@ -75,30 +86,6 @@ def error_by_spacing(table: pd.DataFrame, say: Language) -> "Figure":
     return axes.figure
 
 
-def classes(zones: gpd.GeoDataFrame, breaklines: gpd.GeoDataFrame, say: Language) -> "Figure":
-    from matplotlib.collections import LineCollection
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
-
-    axes: Any = as_map(new_axes(say, 7, 4.8), say)
-    zones = zones[zones["terrain_class"].notna()].to_crs(breaklines.crs)
-    zones = zones.set_geometry(zones.make_valid(method="structure", keep_collapsed=False).orient_polygons())
-    for name, label in class_names(say).items():
-        if rings := _rings(zones.geometry[zones["terrain_class"] == name]):
-            shape = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-            axes.add_patch(PathPatch(shape, fc=_CLASS_COLOURS[name], ec="white", lw=0.3, label=label))
-    if len(breaklines):
-        longest = breaklines.geometry[breaklines.length.nlargest(_MOST_DOTS).index]
-        lines, width = list(map(shapely.get_coordinates, longest)), 1 if len(longest) < 300 else 0.3
-        axes.add_collection(LineCollection(lines, colors=RED, lw=width, label=say("Break lines found")))
-    outlines = _rings(zones.dissolve("group").geometry)
-    width = 0.7 if len(outlines) < 100 else 0.3
-    axes.add_collection(LineCollection(outlines, colors=INK, lw=width, label=say("Groups of like zones")))
-    axes.autoscale_view()
-    _legend(axes)
-    return axes.figure
-
-
 def progression(
     sample: PointSample, kept: gpd.GeoDataFrame, rounds: pd.DataFrame, tolerance: float, say: Language
 ) -> "Figure":
@@ -112,12 +99,8 @@ def progression(
     _draw_points(plan, sample, say)
     east, north = kept["easting_m"], kept["northing_m"]
     plan.scatter(east, north, _dot_size(len(kept)), GREEN, lw=0, label=say("Points kept"), zorder=3)
-    _legend(plan)
+    legend_below(plan)
     return plan.figure
-
-
-def _rings(polygons: gpd.GeoSeries) -> list[np.ndarray]:
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(polygons.array))]
 
 
 def _chart_and_map(say: Language) -> tuple[Any, Any]:
@@ -139,6 +122,6 @@ def _dot_size(count: int) -> float:
     return float(np.clip(8000 / count, 1, 12))
 
 
-def _legend(axes: Any) -> None:
+def legend_below(axes: Any) -> None:
     axes.figure.legends.clear()
     axes.figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=8, columnspacing=1.2)

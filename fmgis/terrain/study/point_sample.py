@@ -20,6 +20,7 @@ from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import CRSLike, same_crs
+from fmgis.messages import tr
 from fmgis.terrain.dem.input_points import GroundPoints, as_cloud, ground_points, read_in_own_crs
 from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.points.cache import PointBlock
@@ -57,7 +58,7 @@ class PointSample:
         points, crs, breaklines = _read_paths(points, crs, breaklines)
         sample = cls._unchecked(points, crs)
         _require_at_most(len(sample.xyz))
-        require_spread([sample.xyz], "The points")
+        require_spread([sample.xyz], tr("The points"))
         return sample._checked(PointCounts.of(sample.xyz), breaklines)
 
     @classmethod
@@ -79,7 +80,9 @@ class PointSample:
         ground.require_heights()
         centres = _plot_centres(ground.point_counts) if checks is None else checks.xyz[:, :2]
         xyz, core, plots = _plots(ground, store, centres)
-        template = "Of the {total:,} points, {count:,} were studied: all those in {plots:,} round plots."
+        template = (
+            "{count:,} of {total:# point|# points} were studied: all those in {plots:# round plot|# round plots}."
+        )
         notify("assumption", template, total=total, count=len(xyz), plots=plots)
         return cls(xyz, cloud.crs, None, core, total, plots)._checked(ground.point_counts, breaklines), checks
 
@@ -156,7 +159,7 @@ def _read_paths(points: Any, crs: CRSLike | None, breaklines: Any) -> tuple[Any,
 def _require_at_most(count: int, most: int = MOST_IN_MEMORY) -> None:
     if count > most:
         raise InputError(
-            "There are {count:,} points, and this takes {most:,} at most. Give one part at a time.",
+            "There {count:is # point|are # points}, and the limit is {most:,}. Give one part at a time.",
             count=count,
             most=most,
         )
@@ -195,7 +198,7 @@ def _plots(ground: GroundPoints, store: ArrayStore, centres: np.ndarray) -> tupl
     index = shapely.STRtree(shapely.points(centres))
     blocks = (block for block in ground.blocks if len(index.query(shapely.box(*block.box), "dwithin", radius)))
     tasks = [partial(_near, block, store, tree, radius) for block in blocks]
-    xyz = np.unique(np.concatenate([np.empty((0, 3)), *run_tasks(tasks, "Sampling plots")]), axis=0)
+    xyz = np.unique(np.concatenate([np.empty((0, 3)), *run_tasks(tasks, tr("Sampling plots"))]), axis=0)
     if len(xyz) < _SMALLEST_PLOT // 10:
         raise InputError("No check point lies among the points. Check that both are in the same CRS.")
     distances, nearest = KDTree(xyz[:, :2]).query(centres, k=each, distance_upper_bound=radius)

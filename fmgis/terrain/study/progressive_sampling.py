@@ -1,6 +1,6 @@
 """Progressive sampling (Cömert 1988, §3.13): start coarse, and add points only where a tolerance is not yet held."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
@@ -12,6 +12,7 @@ from fmgis.core.notices import notify
 from fmgis.core.tasks import one_blas_thread
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.geodesy.crs import CRSLike
+from fmgis.messages import tr
 from fmgis.terrain.dem.input_points import Points
 from fmgis.terrain.points.density import FINE_SQUARE
 from fmgis.terrain.points.z_order import z_order
@@ -28,33 +29,95 @@ _NEARLY_WORST = 0.5  # a round adds points for the misses above this share of th
 _PRUNING_ROUNDS = 12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ProgressiveSample:
-    """The TIN through `points` is within `largest_m` of every point given. `rounds` shows how it got there."""
+    """The few points that describe the ground within a tolerance, as `sample_progressively` gives them.
+
+    Attributes
+    ----------
+    points : geopandas.GeoDataFrame
+        The points kept: `easting_m`, `northing_m` and `height_m`. Those from a GeoDataFrame or an array have an `id`.
+    rounds : pandas.DataFrame
+        A row for each round: how many `points` were kept, and their TIN's `largest_m` miss and `rmse_m`.
+    tolerance_m : float
+        The tolerance that was asked for.
+    largest_m : float
+        The final TIN's largest miss at any of the given points.
+    share : float
+        The part of the points that was kept, 0 to 1.
+    source : PointSample
+        All given points. Its `xyz` has the shape (n, 3).
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> sample = fmgis.sample_progressively("data/surveys/sample/synthetic.csv", 1.0, crs="EPSG:5254")
+    >>> sample.largest_m <= sample.tolerance_m
+    True
+    """
 
     points: gpd.GeoDataFrame
     rounds: pd.DataFrame
     tolerance_m: float
     largest_m: float
-    source: PointSample = field(repr=False)
+    source: PointSample
 
     @property
     def share(self) -> float:
         return len(self.points) / len(self.source.xyz)
 
+    def __repr__(self) -> str:
+        kept = f"{len(self.points):,} of {len(self.source.xyz):,} points"
+        return f"ProgressiveSample({kept}, tolerance {self.tolerance_m:g} m, largest miss {self.largest_m:.3f} m)"
+
     def _repr_html_(self) -> str:
-        kept = f"{len(self.points):,} of {len(self.source.xyz):,} points hold {self.tolerance_m:g} m."
+        template = "{kept:,} of {count:# point|# points} are enough for a tolerance of {tolerance:g} m."
+        kept = tr(template, kept=len(self.points), count=len(self.source.xyz), tolerance=self.tolerance_m)
         return notebook_html(kept, self.rounds)
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """The error as points are added, and a map of those kept."""
+        """Draw the largest miss as points are added, and a map of the points kept.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in Jupyter; `savefig` writes it to a file.
+        """
         return plots.progression(self.source, self.points, self.rounds, self.tolerance_m, Language(language))
 
 
 def sample_progressively(points: Points | Dem, tolerance: float, *, crs: CRSLike | None = None) -> ProgressiveSample:
-    """Choose few points whose linear TIN is within `tolerance` metres of the height of every point.
+    """Choose a few points whose linear TIN stays within a tolerance of all the others.
 
-    points: as for `build_dem`, with its `crs`; or a DEM or its GeoTIFF, whose cells are then the points.
+    It starts from the corners of the convex hull, adds points where the TIN misses most, and drops those that later
+    ones made needless (Cömert 1988, §3.13). The set is small, but may not be the smallest. It takes up to 2,000,000
+    points.
+
+    Parameters
+    ----------
+    points : PointCloud, GeoDataFrame, array_like, xarray.DataArray or path
+        Points as for `build_dem`; or a DEM or its raster file, whose cells are then the points.
+    tolerance : float
+        The largest miss in height, in metres.
+    crs : str, int or pyproj.CRS, optional
+        The points' CRS, as for `build_dem`.
+
+    Returns
+    -------
+    ProgressiveSample
+        With the `points` kept, and their `share`.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> sample = fmgis.sample_progressively("data/surveys/sample/synthetic.csv", 1.0, crs="EPSG:5254")
+    >>> round(sample.share, 1)
+    0.2
     """
     require_length("tolerance", tolerance)
     sample = PointSample.of(open_if_raster(points, crs), crs)
@@ -66,7 +129,9 @@ def sample_progressively(points: Points | Dem, tolerance: float, *, crs: CRSLike
         kept = _grow(xyz, _prune(xyz, kept, tolerance), tolerance, rounds)
         misses = _misses(Tin.of(xyz[kept]), sample.xyz)[1]
     if beyond := int((misses > tolerance).sum()):
-        template = "Points that miss the tolerance because another at the same place has another height: {count:,}."
+        template = (
+            "{count:# point misses|# points miss} the tolerance, because another at the same place has another height."
+        )
         notify("warning", template, count=beyond)
     table = pd.DataFrame(rounds, columns=["points", "largest_m", "rmse_m"]).drop_duplicates(ignore_index=True)
     return ProgressiveSample(sample.select(rows[kept]).frame(), table, tolerance, float(misses.max()), sample)

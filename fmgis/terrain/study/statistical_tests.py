@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError
 
 ALPHA = 0.05
@@ -20,9 +20,32 @@ _NO_SPREAD = 1e-7  # metres; less is round-off, which follows no distribution
 _SIMULATIONS, _LARGEST_SIMULATED = 20_000, 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Finding:
-    """One test's outcome. The numbers are NaN if there was too little to test."""
+    """The outcome of one statistical test. Its numbers are NaN if there was too little to test.
+
+    Attributes
+    ----------
+    test : str
+        "t", "mann_wald", "skewness", "kurtosis", "kolmogorov", "f" or "bartlett".
+    statistic : float
+        The test statistic.
+    limit : float
+        Its critical value, at the significance level that was asked for.
+    p_value : float
+        The chance of so extreme a statistic if the hypothesis holds.
+    significant : bool
+        Whether the statistic's absolute value is above the limit.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> finding = fmgis.Finding("f", statistic=2.44, limit=1.2, p_value=0.001)
+    >>> finding
+    Finding(F test: 2.44, limit 1.2, p = 0.001. The precision differs.)
+    >>> finding.significant, finding.verdict("tr")
+    (True, 'Duyarlıklar farklı.')
+    """
 
     test: str
     statistic: float = math.nan
@@ -33,13 +56,50 @@ class Finding:
     def significant(self) -> bool:
         return abs(self.statistic) > self.limit
 
-    def title(self, say: Language) -> str:
-        return _texts(self, say)[0]
+    def title(self, language: LanguageCode | Language = "en", *, say: Language | None = None) -> str:
+        """Name the test.
 
-    def verdict(self, say: Language) -> str:
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the text.
+        say : optional
+            What version 1.0 took in place of `language`.
+
+        Returns
+        -------
+        str
+            Such as "Bartlett's test".
+        """
+        return _texts(self, as_language(say or language))[0]
+
+    def verdict(self, language: LanguageCode | Language = "en", *, say: Language | None = None) -> str:
+        """Say what the test found.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the text.
+        say : optional
+            What version 1.0 took in place of `language`.
+
+        Returns
+        -------
+        str
+            One sentence, such as "The precision differs."
+        """
+        say = as_language(say or language)
         if math.isnan(self.statistic):
             return say("Not tested: the differences are too few, or all alike.")
         return _texts(self, say)[2 if self.significant else 1]
+
+    def __repr__(self) -> str:
+        numbers = f" {self.statistic:.4g}, limit {self.limit:.4g}, p = {self.p_value:.2g}."
+        return f"{type(self).__name__}({self.title()}:{'' if math.isnan(self.statistic) else numbers} {self.verdict()})"
+
+
+def as_language(language: LanguageCode | Language) -> Language:
+    return Language(language) if isinstance(language, str) else language
 
 
 def findings_table(findings: Iterable[Finding], say: Language) -> pd.DataFrame:

@@ -16,12 +16,13 @@ from fmgis.core.display import notebook_html
 from fmgis.core.tasks import run_tasks
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.cell_coverage import Outlines
 from fmgis.terrain.raster.dem_reader import Dem, DemReader, ReadHeights
 from fmgis.terrain.raster.grid import TILE_CELLS, Grid, Window, require_length
 from fmgis.terrain.raster.to_dem_crs import Shapes
-from fmgis.terrain.study import plots
+from fmgis.terrain.study.class_map import class_map
 from fmgis.terrain.study.roughness import HALO, BreakLinks, roughness
 from fmgis.terrain.study.statistical_tests import ALPHA, require_alpha
 from fmgis.terrain.study.zone_merging import ZoneMoments, merge_zones
@@ -43,9 +44,42 @@ _USUAL_BLOCKS, _MOST_BLOCKS = 2500, 250_000
 _OBSERVATIONS_PER_HA = 25  # cells side by side say nearly the same, so they cannot each count in a test
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TerrainClasses:
-    """`zones` has each zone's parameters, `terrain_class` and `group`. `breaklines` are those found in the DEM."""
+    """The roughness and terrain class of each zone, as `classify_terrain` gives them.
+
+    Attributes
+    ----------
+    zones : geopandas.GeoDataFrame
+        A row for each block or parcel. A parcel that is off the DEM has no class.
+
+        - `block`: its number, in rows from the north-west; or the parcels' index, and their `parcel_id`.
+        - `terrain_class`: "I" (gentle), "II", "III" (rough) or "IV" (man-made).
+        - `points_per_ha_min`, `points_per_ha_max`: the density of points that Silar advises.
+        - `group`: the same number for zones of one class that are alike.
+        - `covered_ha`: its area on the DEM.
+        - `gradient_mean`, `gradient_variance`: of the slope, as rise over run.
+        - `curvature_mean`, `curvature_variance`: of the curvature, in 1/m.
+        - `surface_ratio`: sloping area over plan area.
+        - `bump_mean_m`, `bump_variance_m2`: of the distance from the best-fitting plane.
+        - `vector_strength`, `vector_dispersion`, `plane_slope_mean`, `plane_slope_variance`: of small triangles.
+        - `eigenvalue_1` to `eigenvalue_3`, `eigenvector_deg`, `slope_skewness`, `slope_excess`: of their normals.
+        - `breaks_per_ha`, `break_length_m`: of the break lines found in it.
+    breaklines : geopandas.GeoDataFrame
+        The break lines found in the DEM. Their `kind` is "convex" or "concave".
+    spacing_m : float
+        The distance at which the DEM was read.
+    summary : pandas.DataFrame
+        A row for each `terrain_class`: its `zones`, `covered_ha`, the advised points per ha, and those in all,
+        `points_min` and `points_max`.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> fmgis.classify_terrain(dem, block=100)
+    TerrainClasses(6 zones: 2 of class I, 3 of class II, 1 of class III)
+    """
 
     zones: gpd.GeoDataFrame
     breaklines: gpd.GeoDataFrame
@@ -53,7 +87,6 @@ class TerrainClasses:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """For each class: its zones, their area on the DEM, and the points that Silar advises."""
         by_class = self.zones.groupby("terrain_class")
         table = by_class.agg(zones=("covered_ha", "size"), covered_ha=("covered_ha", "sum"))
         table = table.join(by_class[["points_per_ha_min", "points_per_ha_max"]].first())
@@ -61,12 +94,31 @@ class TerrainClasses:
             table[f"points_{end}"] = (table[f"points_per_ha_{end}"] * table["covered_ha"]).round()
         return table.reset_index()
 
+    def __repr__(self) -> str:
+        counts = self.zones["terrain_class"].value_counts().sort_index()
+        classes = ", ".join(f"{count:,} of class {name}" for name, count in counts.items())
+        return Language()("TerrainClasses({count:# zone|# zones}: {classes})", count=len(self.zones), classes=classes)
+
     def _repr_html_(self) -> str:
         return notebook_html(self.summary, drop_geometry(self.zones))
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """A map of the classes, the merged groups and the break lines found."""
-        return plots.classes(self.zones, self.breaklines, Language(language))
+        """Draw a map of the classes, the merged groups and the break lines found.
+
+        Each zone is labelled with its `block`, its `parcel_id` or else its index. Where there is no room for all
+        labels, an evenly spread choice is shown.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in Jupyter; `savefig` writes it to a file.
+        """
+        return class_map(self.zones, self.breaklines, Language(language))
 
 
 def classify_terrain(
@@ -79,12 +131,46 @@ def classify_terrain(
     least_break: float = LEAST_BREAK_PERCENT,
     alpha: float = ALPHA,
 ) -> TerrainClasses:
-    """Measure the roughness of each parcel, or of square blocks, class it, and merge neighbours that are alike.
+    """Measure the roughness of parcels or square blocks, and give each its terrain class.
 
-    block: a block's side in metres. By default 100; 50 for a small DEM, and 200, 400 and so on for a large one.
-    man_made: polygons of artificial ground. A zone that lies mostly in them is of class IV.
-    spacing: roughness depends on scale, so a finer DEM is read at about every so many metres.
-    least_break: the change of slope, in per cent, that makes a break line.
+    The classes are Silar's (Cömert 1988, §2): I up to a mean slope of 5 %, II up to 20 %, and III above. Many break
+    lines raise a zone's class. Neighbours of one class that an analysis of variance cannot tell apart form a group.
+
+    Parameters
+    ----------
+    dem : xarray.DataArray or path
+        A DEM with a CRS in metres, or its raster file.
+    parcels : GeoDataFrame, GeoSeries or path, optional
+        The zones, in any CRS. By default the DEM is cut into blocks.
+    block : float, optional
+        A block's side in metres, without `parcels`. By default 100; 50 for a small DEM, and 200, 400 and so on for a
+        large one.
+    man_made : GeoDataFrame, GeoSeries or path, optional
+        Polygons of artificial ground. A zone that lies mostly in them is of class IV.
+    spacing : float, default 2.0
+        Roughness depends on scale, so a finer DEM is read at about this distance, in metres.
+    least_break : float, default 20.0
+        The change of slope, in per cent, that makes a break line.
+    alpha : float, default 0.05
+        The significance level of the tests, from 0.001 to under 0.5.
+
+    Returns
+    -------
+    TerrainClasses
+        With a row for each zone in `zones`, a `summary` by class, and the `breaklines` found.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> dem = fmgis.build_dem("data/surveys/sample/synthetic.csv", resolution=10, crs="EPSG:5254")
+    >>> fmgis.classify_terrain(dem, block=100).zones[["block", "terrain_class"]]
+       block terrain_class
+    0      1           III
+    1      2            II
+    2      3             I
+    3      4            II
+    4      5            II
+    5      6             I
     """
     require_alpha(alpha)
     require_length("spacing", spacing)
@@ -123,7 +209,7 @@ def _coarsened(reader: DemReader, spacing: float) -> DemReader:
         return reader
     if min(len(range(step // 2, count, step)) for step, count in zip((down, across), grid.shape, strict=True)) < 3:
         raise InputError(
-            "At a spacing of {spacing:g} m the DEM has under 3 cells a side. Give a smaller one.", spacing=spacing
+            "At a spacing of {spacing:g} m the DEM is under 3 cells wide. Give a smaller one.", spacing=spacing
         )
     return reader.every(down, across)
 
@@ -137,7 +223,8 @@ def _blocks(grid: Grid, side: float | None) -> np.ndarray:
     require_length("block", side)
     if side < 3 * grid.cell_width or area / side**2 > _MOST_BLOCKS:
         raise InputError(
-            "Blocks of {side:g} m are too small. The limits: 3 cells a side, {most_blocks:,} blocks.",
+            "Blocks of {side:g} m are too small. A block must be 3 cells wide or more, and there can be at most "
+            "{most_blocks:,} blocks.",
             side=side,
             most_blocks=_MOST_BLOCKS,
         )
@@ -149,9 +236,9 @@ def _blocks(grid: Grid, side: float | None) -> np.ndarray:
     return shapely.intersection(squares, shapely.box(*grid.bounds))
 
 
-def _on_grid(layer: Any, grid: Grid, role: str) -> np.ndarray:
+def _on_grid(layer: Any, grid: Grid, parameter: str) -> np.ndarray:
     """Valid polygons in the DEM's CRS; None for those far from it, or without area."""
-    geometries, crs = to_dem_crs.geometries_of(layer, role)
+    geometries, crs = to_dem_crs.geometries_of(layer, parameter)
     near, polygons = to_dem_crs.near(geometries, crs, grid), np.full(len(geometries), None)
     if near.any():
         polygons[near] = to_dem_crs.valid_polygons(shapely.transform(geometries[near], to_dem_crs.onto_grid(crs, grid)))
@@ -161,7 +248,7 @@ def _on_grid(layer: Any, grid: Grid, role: str) -> np.ndarray:
 def _mostly_in(polygons: np.ndarray, mask: Any, grid: Grid) -> np.ndarray:
     if mask is None:
         return np.zeros(len(polygons), bool)
-    union = shapely.union_all(_on_grid(mask, grid, "man-made ground"))
+    union = shapely.union_all(_on_grid(mask, grid, "man_made"))
     return shapely.area(shapely.intersection(polygons, union)) > shapely.area(polygons) / 2
 
 
@@ -198,7 +285,7 @@ def _measure(reader: DemReader, polygons: np.ndarray, least_change: float) -> tu
         around = grid[slice(rows.start - HALO, rows.stop + HALO), slice(columns.start - HALO, columns.stop + HALO)]
         zones = {number: polygons[number] for number in windows}
         tasks.append(partial(_measure_tile, reader.read_task((rows, columns), HALO), around, zones, least_change))
-    results = run_tasks(tasks, "Roughness")
+    results = run_tasks(tasks, tr("Roughness"))
     by_zone = {number: row for found, _ in results for number, row in found.items()}
     records = [by_zone.get(number, {}) for number in range(len(polygons))]
     table = pd.DataFrame(records, columns=["covered_ha", *PARAMETERS], dtype=float)

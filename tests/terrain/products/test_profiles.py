@@ -57,7 +57,7 @@ def test_lines_elsewhere_are_left_out_by_number(product):
     lines = gpd.GeoSeries([line((500, 0), (600, 0)), line((0, 0), (9, 0))], crs=CRS)
     with collecting(silent=True) as notices:
         both, none = product(dem_of(plane), lines), product(dem_of(plane), lines[:1])
-    assert set(both.table.line) == {2} and notices[0].values == {"lines": "1"}
+    assert set(both.table.line) == {2} and notices[0].values == {"count": 1, "lines": "1"}
     assert none.table.empty and none.table.dtypes.equals(both.table.dtypes)
     assert "no height" in none.plot().axes[0].texts[0].get_text()
 

@@ -148,7 +148,7 @@ def test_surface_of_a_cone_is_its_mantle():
 
 
 def test_bad_limits_and_a_missing_crs_are_refused():
-    with pytest.raises(InputError, match="rise"):
+    with pytest.raises(InputError, match="rising"):
         slope_classes(layer(STAND), dem_of(plane), [30, 10])
     with pytest.raises(CRSError, match="no CRS"):
         measure_terrain(layer(STAND, crs=None), dem_of(plane))

@@ -13,6 +13,7 @@ from fmgis.sample import field_survey as sample
 from fmgis.terrain.study.accuracy import assess_accuracy, compare_accuracy
 from fmgis.terrain.study.experiment import Trial, run_experiment
 from fmgis.terrain.study.point_sample import SAMPLE_POINTS, PointSample
+from fmgis.terrain.study.statistical_tests import Finding
 from tests.terrain.landforms import CRS, EAST, NORTH, dem_of, hills, plane
 
 
@@ -104,3 +105,17 @@ def test_many_points_are_run_in_the_local_mode():
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError, match="Give"):
         run_experiment(strewn(hills, 99), crs=CRS, **options)
+
+
+def test_a_comparison_is_a_finding_that_draws_each_deviation_with_its_interval():
+    dem, checks = dem_of(plane), [strewn(plane, 41, noise=0.1), strewn(plane, 101, noise=0.3)]
+    found = compare_accuracy(*(assess_accuracy(dem, points) for points in checks), alpha=0.1)
+    assert isinstance(found, Finding) and found.significant
+    for points, run in zip(checks, found.summary.itertuples(), strict=True):
+        errors, freedom = points[:, 2] - plane(points[:, 0] - EAST, points[:, 1] - NORTH), len(points) - 1
+        ends = errors.std(ddof=1) * np.sqrt(freedom / stats.chi2.ppf([0.95, 0.05], freedom))
+        assert (run.low_m, run.high_m) == pytest.approx(ends, abs=1e-4)
+    (axes,) = found.plot("tr").axes
+    assert axes.get_title("left") == "F testi: Duyarlıklar farklı."
+    assert tuple(axes.lines[0].get_xdata()) == found.deviations_m
+    assert "The precision differs." in found._repr_html_()

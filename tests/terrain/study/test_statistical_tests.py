@@ -6,6 +6,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import lilliefors
 
 from fmgis.core.translation import Language
+from fmgis.errors import InputError
 from fmgis.terrain.study.statistical_tests import bartlett_test, f_test, normality_tests, t_test
 
 samples = st.builds(
@@ -32,7 +33,7 @@ def test_the_thesis_f_ratios_meet_their_true_limits(deviations, freedoms, ratio,
 def test_the_thesis_t_figures_follow_from_its_summaries(mean, deviation, count, t, significant):
     found = t_test(mean, deviation, count)
     assert (round(found.statistic, 2), found.significant) == (t, significant)
-    assert ("too low" in found.verdict(Language())) == significant
+    assert ("too low" in found.verdict()) == significant
 
 
 def test_the_thesis_bartlett_figure_follows_from_its_summaries():
@@ -82,4 +83,13 @@ def test_normal_differences_fail_each_test_about_once_in_twenty():
 
 @pytest.mark.parametrize("values", [np.zeros(100), np.arange(5.0)])
 def test_too_little_gets_no_verdict(values):
-    assert all(f.verdict(Language()).startswith("Not tested") for f in normality_tests(values))
+    assert all(f.verdict().startswith("Not tested") for f in normality_tests(values))
+
+
+def test_a_verdict_takes_a_language_code_and_still_what_version_1_took():
+    found, turkish = t_test(0.5, 0.1, 30), Language("tr")
+    verdicts = {found.verdict("tr"), found.verdict(language="tr"), found.verdict(turkish), found.verdict(say=turkish)}
+    assert verdicts == {"Yüzey ortalama olarak zeminden yüksek."}
+    assert (found.title(), found.title("tr")) == ("t test", "t testi")
+    with pytest.raises(InputError, match="Choose en or tr"):
+        found.verdict("de")

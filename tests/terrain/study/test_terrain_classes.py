@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fmgis.errors import InputError
-from fmgis.terrain.study.terrain_classes import PARAMETERS, classify_terrain
+from fmgis.terrain.study.terrain_classes import PARAMETERS, TerrainClasses, classify_terrain
 from fmgis.terrain.study.zone_merging import ZoneMoments
 from tests.terrain.landforms import CRS, EAST, NORTH, cone, dem_of, hills, plane
 
@@ -93,6 +93,24 @@ def test_no_parcel_vanishes_and_its_crs_does_not_matter():
     assert list(found.zones.index) == [7, 7, 9]
     assert list(found.zones["covered_ha"]) == pytest.approx([0.36, 0, 0])
     assert list(found.zones["terrain_class"].isna()) == [False, True, True]
-    assert found.plot("tr").axes[0].get_xlim()[0] == pytest.approx(EAST, abs=100)
+    (axes,) = found.plot("tr").axes
+    assert axes.get_xlim()[0] == pytest.approx(EAST, abs=100)
+    assert len(axes.texts) == 1
     with pytest.raises(InputError, match="overlap"):
         classify_terrain(dem_of(hills), parcels.iloc[1:])
+
+
+@pytest.mark.parametrize(("columns", "rows", "all_fit"), [(6, 4, True), (20, 16, True), (50, 50, False)])
+def test_numbers_on_the_map_lie_in_their_own_blocks_and_never_overlap(columns, rows, all_fit):
+    west, north = (100.0 * steps.ravel() for steps in np.meshgrid(np.arange(columns), -np.arange(rows)))
+    blocks = shapely.box(EAST + west, NORTH + north - 100, EAST + west + 100, NORTH + north)
+    table = {"block": np.arange(len(blocks)) + 1, "terrain_class": "I", "group": 1}
+    zones = gpd.GeoDataFrame(table, geometry=blocks, crs=CRS)
+    figure = TerrainClasses(zones, zones.iloc[:0], 2.0).plot()
+    figure.draw_without_rendering()
+    labels = figure.axes[0].texts
+    assert len(labels) == len(blocks) if all_fit else 50 < len(labels) < 300
+    assert ("of 2,500 zones" in figure.axes[0].get_title("left")) != all_fit
+    assert all(shapely.contains_xy(blocks[int(label.get_text()) - 1], *label.xy) for label in labels)
+    boxes = shapely.box(*np.transpose([label.get_window_extent().extents for label in labels]))
+    assert shapely.union_all(boxes).area == pytest.approx(shapely.area(boxes).sum())
