@@ -100,7 +100,7 @@ def test_no_parcel_vanishes_and_its_crs_does_not_matter():
         classify_terrain(dem_of(hills), parcels.iloc[1:])
 
 
-@pytest.mark.parametrize(("columns", "rows", "all_fit"), [(6, 4, True), (20, 16, True), (50, 50, False)])
+@pytest.mark.parametrize(("columns", "rows", "all_fit"), [(30, 2, True), (50, 50, False)])
 def test_numbers_on_the_map_lie_in_their_own_blocks_and_never_overlap(columns, rows, all_fit):
     west, north = (100.0 * steps.ravel() for steps in np.meshgrid(np.arange(columns), -np.arange(rows)))
     blocks = shapely.box(EAST + west, NORTH + north - 100, EAST + west + 100, NORTH + north)
