@@ -25,6 +25,7 @@ from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import read_if_path
 from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +87,9 @@ def compare_areas(
     if has_geometry or not isinstance(table, pd.DataFrame):
         table, methods = _areas_table(table, methods, reference, settings), None
     elif given := [name for name, value in vars(settings).items() if value != getattr(MethodSettings, name)]:
-        raise InputError("A table of areas is not measured again, so {given} cannot apply to it.", given=listing(given))
+        raise InputError(
+            "A table of areas is not measured again, so {options} cannot apply to it.", options=listing(given)
+        )
     names, reference = choose_methods(table.columns, methods, reference)
     summaries = summarise(PartitionedTable.of(table), names, reference, limits_m2, size_limits_ha)
     return AreaComparison(reference, table, *summaries)
@@ -101,7 +104,7 @@ def choose_methods(
     methods = _methods_among(ours) or _methods_among(names)
     if not methods:
         raise InputError(
-            "The table has no areas among {names}. Name their columns like utm_m2.", names=listing(names, most=10)
+            "The table has no areas among {columns}. Name their columns like utm_m2.", columns=listing(names, most=10)
         )
     if reference is None:
         reference = "geodesic" if "geodesic" in methods or "gillissen" not in methods else "gillissen"
@@ -109,13 +112,12 @@ def choose_methods(
             notify("assumption", "The table has no geodesic areas, so Gillissen's are the reference.")
     for name in (reference, *(wanted or ())):
         if name not in methods:
-            role = "to take as the reference" if name == reference else "to compare"
-            raise InputError(
-                "The table has no column {name}_m2 {role}. {hint}",
-                name=name,
-                role=role,
-                hint=did_you_mean(str(name), methods),
+            template = (
+                "The table has no column {method}_m2 to take as the reference. {hint}"
+                if name == reference
+                else "The table has no column {method}_m2 to compare. {hint}"
             )
+            raise InputError(template, method=name, hint=did_you_mean(str(name), methods))
     return methods if wanted is None else list(dict.fromkeys([reference, *wanted])), reference
 
 
@@ -131,7 +133,7 @@ def summarise(
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """An AreaComparison's `summary`, `classes` and `sizes`. A parcel counts for a method if it has both areas."""
     limits, size_limits = _checked_limits(limits_m2, "limits_m2"), _checked_limits(limits_ha, "size_limits_ha")
-    tallies = pd.concat(table.each("Comparing areas", _tally, methods, reference, limits, size_limits))
+    tallies = pd.concat(table.each(tr("Comparing areas"), _tally, methods, reference, limits, size_limits))
     by_method, by_size = _sum_by(tallies, ["method"]), _sum_by(tallies, ["method", "size"])
     others = by_method["method"] != reference
     summary = _statistics(by_method)
@@ -144,7 +146,7 @@ def summarise(
 
 
 def describe_cell(table: pd.DataFrame, column: str, position: int) -> str:
-    return f"Parcel {parcel_ids(table).iloc[position]}, column {column}"
+    return tr("Parcel {id}, column {column}", id=str(parcel_ids(table).iloc[position]), column=column)
 
 
 def _read_if_path(source: Any) -> Any:
@@ -185,7 +187,7 @@ def _areas(table: pd.DataFrame, method: str) -> np.ndarray:
 def _checked_limits(limits: Sequence[float], name: str) -> list[float]:
     if not len(limits) or not all(low < high for low, high in pairwise([0, *limits, np.inf])):
         raise InputError(
-            "{name} is {limits}. Give one or more numbers above 0, in rising order.", name=name, limits=list(limits)
+            "{option} is {limits}. Give one or more numbers above 0, in rising order.", option=name, limits=list(limits)
         )
     return [float(limit) for limit in limits]
 
@@ -235,6 +237,6 @@ def _classes(tally: pd.DataFrame, limits: list[float]) -> pd.DataFrame:
     rows = []
     for sums in tally.to_dict("records"):
         counts = [("under", limit, int(sums[f"under {limit}"])) for limit in limits]
-        counts.append(("at least", limits[-1], sums["parcels"] - counts[-1][2]))
+        counts.append(("at least", limits[-1], sums["parcels"] - counts[-1][2]))  # English: a stored value
         rows += [(sums["method"], *count, 100 * count[2] / (sums["parcels"] or np.nan)) for count in counts]
     return pd.DataFrame(rows, columns=["method", "difference", "limit_m2", "parcels", "share_percent"])

@@ -18,6 +18,7 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 
 OWN_COLUMNS = ("parcel_id", "repair_note")
 
@@ -51,7 +52,9 @@ def measure_area(
     if "grid" in named and layer.crs.is_geographic:
         raise CRSError("{crs} is in degrees, and has no grid area. Use geodesic, tm3 or utm.", crs=layer.crs.name)
     plan = MethodPlan.of(layer, named, MethodSettings(parameters, edges, chord_length, tm3_meridian, utm_zone))
-    areas, faults = zip(*layer.select(OWN_COLUMNS).each_rows("Measuring areas", _areas_and_faults, plan), strict=True)
+    areas, faults = zip(
+        *layer.select(OWN_COLUMNS).each_rows(tr("Measuring areas"), _areas_and_faults, plan), strict=True
+    )
     warn_of_faults(pd.concat(faults))
     return pd.concat(areas)
 
@@ -66,7 +69,7 @@ def measure_layer(
 def warn_and_total(table: PartitionedTable) -> tuple[int, float]:
     """Warn of the areas table's rows that have a note. Return how many parcels have a true area, and its total."""
     table = table.select(["parcel_id", "geodesic_m2", "status", "note"])
-    counts, totals, faults = zip(*table.each("Adding up", _total_and_faults), strict=True)
+    counts, totals, faults = zip(*table.each(tr("Adding up"), _total_and_faults), strict=True)
     warn_of_faults(pd.concat(faults))
     return sum(counts), sum(totals)
 
@@ -123,12 +126,12 @@ def _total_and_faults(part: pd.DataFrame) -> tuple[int, float, pd.DataFrame]:
 
 def warn_of_faults(rows: pd.DataFrame) -> None:
     templates = {
-        "repaired": "Parcels measured after a repair: {count:,}. They are {parcels}.",
-        "rejected": "Parcels rejected, with no area: {count:,}. They are {parcels}.",
-        "ok": "Parcels that a method cannot measure: {count:,}. They are {parcels}.",
+        "repaired": "Parcels measured after a repair: {count:,}. They are {notes}.",
+        "rejected": "Parcels rejected, with no area: {count:,}. They are {notes}.",
+        "ok": "Parcels that a method cannot measure: {count:,}. They are {notes}.",
     }
     for status, template in templates.items():
         found = rows[rows["status"] == status]
         if len(found):
             each = found["parcel_id"].astype(str) + ": " + found["note"].astype(str)
-            notify("warning", template, count=len(found), parcels=listing(each, most=3))
+            notify("warning", template, count=len(found), notes=listing(each, most=3))

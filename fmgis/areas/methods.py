@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Self, get_args
+from typing import Self
 
 import numpy as np
 import pyproj
@@ -16,7 +16,7 @@ from fmgis.areas.formulas.gillissen import gillissen_areas
 from fmgis.areas.formulas.kimerling import kimerling_areas
 from fmgis.areas.formulas.projected import EQUAL_AREA, Edges, Parameters, Plane, ZonePlane
 from fmgis.areas.geometry.prepared_parcels import Extent, PreparedParcels
-from fmgis.core.name_matching import did_you_mean
+from fmgis.core.name_matching import did_you_mean, require_choice
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import CRSError, InputError
@@ -43,11 +43,8 @@ class MethodSettings:
     utm_zone: int | None = None
 
     def __post_init__(self) -> None:
-        for name, known in ("parameters", get_args(Parameters)), ("edges", get_args(Edges)):
-            if (value := getattr(self, name)) not in known:
-                raise InputError(
-                    "{name} cannot be {value!r}. {hint}", name=name, value=value, hint=did_you_mean(str(value), known)
-                )
+        require_choice("parameters", self.parameters, Parameters)
+        require_choice("edges", self.edges, Edges)
         if not 1 <= self.chord_length < math.inf:
             raise InputError(
                 "chord_length is {chord_length}. Give 1 metre or more; 100 is within 0.01 m².",
@@ -122,12 +119,10 @@ def _parse_method(method: Method) -> list[tuple[str, pyproj.CRS | None]]:
         return [(_checked_name(str(name)), _projected_crs(crs)) for name, crs in method.items()]
     if isinstance(method, str) and re.fullmatch(r"(?!(?i:epsg)_?\d)[^\W\d]\w*", method.strip()):
         if (name := method.strip().lower()) not in METHODS:
-            advice = "A CRS of your own goes as name=EPSG:32636."
             raise InputError(
-                "There is no area method {method!r}. {hint} {advice}",
+                "There is no area method {method!r}. {hint} Give a CRS of your own as name=EPSG:32636.",
                 method=method,
                 hint=did_you_mean(name, METHODS),
-                advice=advice,
             )
         return [(name, None)]
     if isinstance(method, str) and (pair := re.fullmatch(r"(?!proj=)(\w+) *=(.+)", method.strip(), re.DOTALL)):
@@ -148,8 +143,8 @@ def _projected_crs(value: CRSLike) -> pyproj.CRS:
     crs = parse_crs(value)
     if not crs.is_projected:
         raise CRSError(
-            "{describe_crs} has no plane to measure in. Give a projected CRS, or use geodesic.",
-            describe_crs=describe_crs(crs),
+            "{crs} has no plane to measure in. Give a projected CRS, or use geodesic.",
+            crs=describe_crs(crs),
         )
     return crs
 

@@ -22,6 +22,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import same_crs
+from fmgis.messages import tr
 
 Move = Callable[[np.ndarray], np.ndarray]
 
@@ -57,7 +58,7 @@ class NearbyShapes:
     @classmethod
     def stored(cls, layer: PartitionedLayer, scratch: Path) -> tuple[Self, dict[int, str], dict[int, str]]:
         """As `of`, but the caller is told: why rows were repaired, and why left out, by their positions."""
-        stored = layer.each_rows("Reading outlines", _store, scratch.absolute())
+        stored = layer.each_rows(tr("Reading outlines"), _store, scratch.absolute())
         files, counts, bounds, *reasons = zip(*stored, strict=True)
         starts = np.cumsum([0, *counts])
         repaired, rejected = (
@@ -110,7 +111,7 @@ def in_crs(layer: PartitionedLayer, crs: pyproj.CRS) -> PartitionedLayer:
     """The layer with its corners in `crs`, lazily. One operation moves all parts, and the user is told which."""
     if same_crs(layer.crs, crs):
         return layer
-    bounds = total_bounds(np.array(layer.select([]).each_rows("Finding the layer's extent", _bounds_of)))
+    bounds = total_bounds(np.array(layer.select([]).each_rows(tr("Finding the layer's extent"), _bounds_of)))
     move = mover(layer.crs, crs, bounds) if np.isfinite(bounds).all() else np.asarray
     return replace(layer.map_rows(_moved, move, crs), crs=crs)
 

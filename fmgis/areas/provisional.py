@@ -44,8 +44,8 @@ def corner_radius(methods: str | Sequence[str] | None, map_scale: float | None) 
     if not methods:
         raise InputError(
             "The rule 2022-provisional depends on how the parcels were surveyed. Give survey_method, one or several "
-            "of: {get_args}.",
-            get_args=listing(get_args(SurveyMethod), most=9),
+            "of: {methods}.",
+            methods=listing(get_args(SurveyMethod), most=9),
         )
     return max(_radius(method, map_scale) for method in listed(methods))
 
@@ -79,10 +79,10 @@ def _radius(method: str, map_scale: float | None) -> float:
     radii = dict(zip(_SCALES[-len(_BY_SCALE[method]) :], _BY_SCALE[method], strict=True))
     if map_scale is None or map_scale not in radii:
         raise InputError(
-            "The method {method} needs a map_scale of {radii}. For another, give the radius itself, as the tolerance "
+            "The method {method} needs a map_scale of {scales}. For another, give the radius itself, as the tolerance "
             "{{corner_radius_m: 1.5}}.",
             method=method,
-            radii=listing(radii, most=10),
+            scales=listing(radii, most=10),
         )
     return radii[int(map_scale)]
 

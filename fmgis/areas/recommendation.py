@@ -21,6 +21,7 @@ from fmgis.errors import InputError
 from fmgis.geodesy.crs import describe_crs, horizontal_crs
 from fmgis.geodesy.ellipsoid import Ellipsoid
 from fmgis.geodesy.zones import TM3, ZONINGS
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +73,7 @@ class Recommendation:
     @property
     def proj_string(self) -> str | None:
         """It names the ellipsoid but not the datum; the WKT names both."""
-        with hiding_warnings("You will likely lose important projection information"):
+        with hiding_warnings("You will likely lose important projection information"):  # English: pyproj's
             return self.crs.to_proj4() if self.crs else None
 
     def record(self) -> dict[str, Any]:
@@ -126,7 +127,7 @@ def recommend_projection(
     if not named:
         raise InputError("There is no projection among the methods to recommend. Add some, such as tm3, utm and laea.")
     plan = MethodPlan.of(layer, named, MethodSettings(parameters, edges, chord_length, tm3_meridian, utm_zone))
-    tables, gaps, ranges, by_zone = zip(*layer.each("Separating scale and edges", _examine_part, plan), strict=True)
+    tables, gaps, ranges, by_zone = zip(*layer.each(tr("Separating scale and edges"), _examine_part, plan), strict=True)
     causes, extent, tally = _sum_causes(tables), Extent.from_ranges(ranges), pd.concat(by_zone)
     zones = {name: sorted(set(tally[name].tolist())) for name in ZONINGS}
     crossing = {name: int(tally["count"][tally[f"crosses_{name}"]].sum()) for name in ZONINGS}

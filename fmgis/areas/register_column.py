@@ -1,6 +1,7 @@
 """Which of a layer's columns holds the registered areas, and in which unit."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 import shapely
 
 from fmgis.areas.comparison import describe_cell
+from fmgis.areas.measure import parcel_ids
 from fmgis.core.name_matching import did_you_mean, fold, listing
 from fmgis.core.notices import collecting, notify
 from fmgis.core.number_parsing import DecimalMark, NumberTexts, parse_numbers
@@ -16,6 +18,7 @@ from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
 from fmgis.geodesy.ellipsoid import GRS80
+from fmgis.messages import tr
 
 UNITS_M2 = {"m2": 1.0, "dekar": 1000.0, "donum": 1000.0, "da": 1000.0, "ha": 10_000.0}
 
@@ -37,8 +40,9 @@ class RegisterColumn:
     unit: str
     decimal: DecimalMark | None
 
-    def areas_m2(self, part: gpd.GeoDataFrame) -> np.ndarray:
-        place = partial(describe_cell, part, self.name)
+    def areas_m2(self, part: gpd.GeoDataFrame, place: Callable[[int], str] | None = None) -> np.ndarray:
+        """`place` names a faulty row in an error."""
+        place = place or partial(describe_cell, part, self.name)
         numbers = parse_numbers(part[self.name], decimal=self.decimal, where=place, settle=lambda _: self._mark(part))
         areas = numbers * UNITS_M2[fold(self.unit)]
         if (negative := np.flatnonzero(areas < 0)).size:
@@ -85,10 +89,13 @@ def find_register(
     column = _with_unit(known[0], unit, decimal, guessed=True)
     # These two always held the register. Any other may be a column of remarks, which must not stop a run.
     if fold(column.name) not in ("registered_m2", "alan") and (
-        fault := next(filter(None, layer.each("Reading registered areas", _fault, column)), None)
+        fault := next(filter(None, layer.each(tr("Reading registered areas"), _fault, column)), None)
     ):
-        template = "The registered areas were not checked, for the column {column} cannot be read. {reason}"
-        notify("warning", template, column=column.name, reason=fault)
+        template = (
+            "The registered areas were not checked, because the column {column} cannot be read: parcel {id} has "
+            "{value!r}. To see why, name the column with `--column|registered`."
+        )
+        notify("warning", template, column=column.name, id=fault[0], value=fault[1])
         return None
     notify("assumption", "The column {column} was taken for the registered areas.", column=column.name)
     if known[1:]:
@@ -103,8 +110,8 @@ def _named(names: list[str], wanted: str) -> str:
     if found := next((name for name in names if fold(name) == fold(wanted)), None):
         return found
     raise InputError(
-        "The layer has no column {wanted!r} of registered areas. {hint}",
-        wanted=wanted,
+        "The layer has no column {column!r} of registered areas. {hint}",
+        column=wanted,
         hint=did_you_mean(wanted, names),
     )
 
@@ -139,19 +146,26 @@ def _with_unit(name: str, unit: str | None, decimal: DecimalMark | None, guessed
     return RegisterColumn(name, chosen, decimal)
 
 
-def _fault(part: gpd.GeoDataFrame, column: RegisterColumn) -> str | None:
+def _fault(part: gpd.GeoDataFrame, column: RegisterColumn) -> tuple[str, str] | None:
+    """The id and the value of a parcel whose area cannot be read."""
+    rows: list[int] = []
+
+    def place(row: int) -> str:
+        rows.append(row)
+        return ""
+
     try:
         with collecting(silent=True):  # the check itself says what it assumes
-            column.areas_m2(part)
-    except InputError as error:
-        return str(error)
+            column.areas_m2(part, place)
+    except InputError:
+        return str(parcel_ids(part).iloc[rows[-1]]), str(part[column.name].iloc[rows[-1]])[:40]
     return None
 
 
 def _say_none_was_found(names: list[str]) -> None:
     if likely := [name for name in names if re.search(_MIGHT_BE_AREAS, fold(name))]:
         template = (
-            "The registered areas were not checked, for no heading names them. "
+            "The registered areas were not checked, because no heading names them. "
             "If one of these columns holds them, name it with `--column|registered`: {columns}."
         )
         notify("warning", template, columns=listing(likely))

@@ -113,11 +113,11 @@ def _of_terms(terms: Terms) -> Tolerance:
     if not fault["loc"]:
         raise InputError(str(fault["ctx"]["error"]))
     if (name := str(fault["loc"][0])) not in known:
-        raise InputError("A tolerance has no term {name!r}. {hint}", name=name, hint=did_you_mean(name, known))
+        raise InputError("A tolerance has no term {term!r}. {hint}", term=name, hint=did_you_mean(name, known))
     raise InputError(
-        "The tolerance's {name} is {terms!r}. Give a number, or for bands pairs of numbers.",
-        name=name,
-        terms=terms[name],
+        "The tolerance's {term} is {value!r}. Give a number, or for bands pairs of numbers.",
+        term=name,
+        value=terms[name],
     )
 
 
@@ -140,7 +140,9 @@ class RegisterSettings:
             raise InputError("{unit!r} is not a unit of area. Choose m2, dekar or ha.", unit=self.unit)
         for name, metres in ("corner_accuracy", self.corner_accuracy), ("rounding", self.rounding):
             if metres is not None and not 0 <= metres < math.inf:
-                raise InputError("{name} is {metres}. Give a length in metres, 0 or more.", name=name, metres=metres)
+                raise InputError(
+                    "{option} is {metres}. Give a length in metres, 0 or more.", option=name, metres=metres
+                )
 
     @property
     def rule(self) -> Tolerance:

@@ -15,7 +15,13 @@ def area_standard_error(corners: ArrayLike, accuracy: ArrayLike) -> float:
     `accuracy` is the standard error of a coordinate in metres, for all corners or (n,) for each. Or it is their
     full covariance, (2n, 2n) in m², with the easting and northing of each corner in turn, as an adjustment gives it.
     """
-    points, stated = np.asarray(corners, float), np.asarray(accuracy, float)
+    try:
+        points, stated = np.array(corners, float, ndmin=1), np.asarray(accuracy, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "Give corners and accuracy as numbers in metres. For a file or a layer of parcels, use "
+            "check_registered_areas with corner_accuracy."
+        ) from None
     count = len(points)
     if points.shape != (count, 2) or count < 3 or not np.isfinite(points).all():
         raise InputError(
@@ -24,10 +30,10 @@ def area_standard_error(corners: ArrayLike, accuracy: ArrayLike) -> float:
     if stated.shape not in ((), (count,), (2 * count, 2 * count)) or not np.isfinite(stated).all():
         raise InputError(
             "The accuracy has shape {shape}. Give one finite standard error, {count} of them, or a covariance of "
-            "{count2} by {count2}.",
+            "{size} by {size}.",
             shape=stated.shape,
             count=count,
-            count2=2 * count,
+            size=2 * count,
         )
     if np.any((stated.diagonal() if stated.ndim == 2 else stated) < 0):
         raise InputError("A standard error or variance of a corner is negative. Give 0 for a corner without error.")

@@ -1,6 +1,7 @@
 """What fmgis assumed or did on the user's behalf. Each notice reaches the log, run.json and the report."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +16,8 @@ Topic = Literal["assumption", "balance", "datum", "warning"]
 
 # Among a balance's values, each reason for leaving something out stands after this prefix, with its count.
 LEFT_OUT = "left out: "
+# The value `notes` lists rows with their stored notes, which are English: "7: its outline crosses itself (10 20)".
+_NOTE = re.compile(r"(?<=[:;] )[a-z][A-Za-z' ]*[A-Za-z]")
 
 log = logging.getLogger("fmgis")
 
@@ -31,8 +34,10 @@ class Notice:
         return self.text(Language(current_language()))
 
     def text(self, say: Language) -> str:
-        unit = {"unit": say(str(self.values["unit"]))} if self.topic == "balance" else {}
-        text = spell_options(say(self.template, **self.values | unit))
+        words = {"unit": say(str(self.values["unit"]))} if self.topic == "balance" else {}
+        if "notes" in self.values:
+            words["notes"] = _NOTE.sub(lambda note: say(note[0]), str(self.values["notes"]))
+        text = spell_options(say(self.template, **self.values | words))
         return f"{text} {say('Left out: {reasons}.', reasons=self.reasons(say))}" if self.left_out else text
 
     def reasons(self, say: Language) -> str:

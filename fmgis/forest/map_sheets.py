@@ -18,6 +18,7 @@ from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
 from fmgis.geodesy.ellipsoid import to_degrees
+from fmgis.messages import tr
 
 COLUMNS = ("sheet", "sheets")
 
@@ -92,7 +93,7 @@ def find_sheets(layer: Parcels, scale: int = 25_000) -> pd.DataFrame:
     >>> find_sheets(plot).values.tolist()
     [['F17-a4', 'F17-a4, F16-b3']]
     """
-    return pd.concat(as_layer(layer).select([]).each_rows("Naming sheets", _table, scale))
+    return pd.concat(as_layer(layer).select([]).each_rows(tr("Naming sheets"), _table, scale))
 
 
 def with_sheet_names(layer: PartitionedLayer, scale: int) -> PartitionedLayer:
@@ -132,9 +133,9 @@ def _followed(shape: shapely.Geometry, crs: pyproj.CRS) -> shapely.Geometry:
 def _per_degree(scale: int) -> int:
     if scale not in _PER_DEGREE:
         raise InputError(
-            "There are no sheets of the scale {scale!r}. Choose {per_degree}.",
+            "There are no sheets of the scale {scale!r}. Choose {scales}.",
             scale=scale,
-            per_degree=", ".join(map(str, _PER_DEGREE)),
+            scales=", ".join(map(str, _PER_DEGREE)),
         )
     return _PER_DEGREE[scale]
 
@@ -165,8 +166,8 @@ def _by_share(shape: shapely.Geometry, scale: int) -> list[str]:
     columns, rows = np.arange(left, right + 1), np.arange(top, bottom + 1)
     if len(columns) * len(rows) > _MOST_SHEETS:
         raise InputError(
-            "A shape spans more than {most_sheets:,} sheets of 1/{scale}. Choose a smaller scale.",
-            most_sheets=_MOST_SHEETS,
+            "A shape spans more than {most:,} sheets of 1/{scale}. Choose a smaller scale.",
+            most=_MOST_SHEETS,
             scale=scale,
         )
     (column, row), size = (each.ravel() for each in np.meshgrid(columns, rows)), 1 / _PER_DEGREE[scale]

@@ -15,6 +15,7 @@ from fmgis.core.name_matching import find_column, listed, listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 SPECIES = (
     "Çz", "Çk", "Çs", "Çf", "Çh", "Çm", "Çr", "G", "L", "S", "Ar", "An", "Sr", "P", "D", "Di",
@@ -26,7 +27,7 @@ GAPPY = "B"  # boşluklu: a closure of up to 10 %
 COPPICE = "Bt"  # baltalık, which is written in place of a stage
 
 UNDERSTOOD, AMBIGUOUS, UNKNOWN_SPECIES, NOT_UNDERSTOOD, EMPTY = (
-    "understood", "ambiguous", "unknown species", "not understood", "empty"
+    "understood", "ambiguous", "unknown species", "not understood", "empty"  # English: stored values
 )  # fmt: skip
 
 _STAGES = {"".join(letters) for count in (1, 2) for letters in combinations("abcde", count)}
@@ -95,7 +96,7 @@ def with_stand_codes(layer: PartitionedLayer, column: str, species: Sequence[str
     """The layer with the columns of `split_stand_codes` after its own."""
     attributes, symbols = layer.without_geometry(), _checked_symbols(species)
     column = find_column(column, read_rows(attributes.parts[0]).names)
-    counts = attributes.select([column]).each_rows("Reading stand codes", _counts, column)
+    counts = attributes.select([column]).each_rows(tr("Reading stand codes"), _counts, column)
     _warn_of_doubts(pd.concat(counts).groupby(level=0).sum(), symbols)
     return layer.map_rows(_with_columns, column, symbols)
 

@@ -12,12 +12,12 @@ import pyproj
 from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.notices import Notice, notify
 from fmgis.core.number_parsing import parse_numbers
-from fmgis.errors import CRSError, InputError
-from fmgis.geodesy.crs import check_coordinates
+from fmgis.errors import InputError
+from fmgis.geodesy.crs import find_misfit
 from fmgis.geodesy.helmert import HelmertFit
+from fmgis.messages import tr
 
-ROLES = ("id", "source easting", "source northing", "target easting", "target northing")
-
+_COLUMN_COUNT = 5
 _MOST_NAMED = 20
 _SAME_MARK_M = 0.5  # a judgement: wider than a rounded or remeasured copy, and no two marks stand so close
 _REMOTE = 3  # times the usual point's detectable error, which is a tenth of its redundancy
@@ -36,27 +36,27 @@ def parse_common_points(
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The ids, and the eastings and northings in the source and in the target."""
     names = [str(name) for name in table.columns]
-    chosen = list(columns or names[: len(ROLES)])
-    if len(set(chosen)) != len(ROLES):
+    chosen = list(columns or names[:_COLUMN_COUNT])
+    if len(set(chosen)) != _COLUMN_COUNT:
         raise InputError(
-            "The common points have the columns {chosen}. Give five: {roles}.",
-            chosen=listing(chosen, 9),
-            roles=listing(ROLES),
+            "The common points have the columns {columns}. Give five: id, source easting, source northing, "
+            "target easting, target northing.",
+            columns=listing(chosen, 9),
         )
     if missing := [name for name in chosen if name not in names]:
         raise InputError(
-            "The common points have no column {missing!r}. {hint}",
-            missing=missing[0],
+            "The common points have no column {column!r}. {hint}",
+            column=missing[0],
             hint=did_you_mean(missing[0], names),
         )
     ids, *coordinates = (table.iloc[:, names.index(name)] for name in chosen)
     if ids.duplicated().any():
         raise InputError(
-            "The common point {iloc} is listed twice. Keep one of its rows.", iloc=ids[ids.duplicated()].iloc[0]
+            "The common point {id} is listed twice. Keep one of its rows.", id=str(ids[ids.duplicated()].iloc[0])
         )
 
     def place(column: pd.Series, position: int) -> str:
-        return f"The common point {ids.iloc[position]}, column {column.name}"
+        return tr("The common point {id}, column {column}", id=str(ids.iloc[position]), column=column.name)
 
     numbers = np.column_stack([parse_numbers(column, where=partial(place, column)) for column in coordinates])
     _check_systems(numbers, chosen, source, target)
@@ -66,25 +66,23 @@ def parse_common_points(
 def _check_systems(numbers: np.ndarray, columns: list[str], source: pyproj.CRS, target: pyproj.CRS) -> None:
     """A reader's advice names options that a change of datum does not have."""
     order, swapped = columns.copy(), []
-    for side, crs, at in ("source", source, 0), ("target", target, 2):
-        try:
-            check_coordinates(numbers[:, at], numbers[:, at + 1], crs, f"The common points' {side} columns")
-        except CRSError as error:
-            message = error.args[0]
-            if "`--swap-axes`" in message:
-                order[at + 1], order[at + 2] = order[at + 2], order[at + 1]
-                swapped.append(message.partition(" Pass ")[0])
-            elif side == "target":
-                raise CRSError(message.replace("`--crs", "`--target|target")) from None
-            else:
-                cure = "They must be in the layer's CRS: convert them, or name other columns with the option `columns`."
-                raise CRSError(f"{message.partition('Pass ')[0]}{cure}") from None
+    sides = (tr("The common points' source columns"), source, 0), (tr("The common points' target columns"), target, 2)
+    for side, crs, at in sides:
+        if (misfit := find_misfit(numbers[:, at], numbers[:, at + 1], crs)) is None:
+            continue
+        if misfit.cause is None:
+            template = "The common points lie {degrees:.0f}° outside the area of {crs}. Check the CRS and its unit."
+            notify("warning", template, degrees=misfit.degrees, crs=misfit.crs)
+        elif misfit.cause.is_swap:
+            order[at + 1], order[at + 2] = order[at + 2], order[at + 1]
+            swapped.append(partial(misfit.error, side))
+        elif at:
+            raise misfit.error(side, misfit.cause.cure.replace("`--crs", "`--target|target"))
+        else:
+            cure = tr("They must be in the layer's CRS: convert them, or name other columns with the option `columns`.")
+            raise misfit.error(side, cure)
     if swapped:
-        raise CRSError(
-            "{swapped} Give the option `columns` as {dumps}.",
-            swapped=swapped[0],
-            dumps=json.dumps(order, ensure_ascii=False),
-        )
+        raise swapped[0](tr("Give the option `columns` as {columns}.", columns=json.dumps(order, ensure_ascii=False)))
 
 
 def first_of_each_mark(ids: Sequence[str], old: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from fmgis.core.partitions import Part, PartitionedLayer, PartitionedTable
 from fmgis.geodesy.crs import horizontal_crs, identify
 from fmgis.geodesy.ellipsoid import to_degrees
 from fmgis.geodesy.zones import TM3
+from fmgis.messages import tr
 
 Move = Callable[[np.ndarray], np.ndarray]
 Table = TypeVar("Table")
@@ -47,7 +48,7 @@ def list_corners(
     layer: PartitionedLayer, move: Move, target: pyproj.CRS
 ) -> Corners[PartitionedTable, PartitionedLayer]:
     notify_of_new_names(f"{CORNER_PREFIX}1")
-    places = layer.each("Numbering the corners", _places)
+    places = layer.each(tr("Numbering the corners"), _places)
     numbers, distinct = pd.factorize(np.concatenate(places))
     is_first = np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0
     ends = np.cumsum([len(each) for each in places])

@@ -25,6 +25,8 @@ from fmgis.geodesy.crs_aliases import (
     typed_zone,
 )
 from fmgis.geodesy.ellipsoid import to_degrees
+from fmgis.geodesy.misfit import Cause, Misfit
+from fmgis.messages import tr
 
 # Degrees outside a CRS's area of use. Offices keep a whole country in one zone, so only FAR is refused.
 NEAR = 1.5
@@ -64,9 +66,9 @@ def parse_crs(value: Any) -> CRS:
     # PROJ takes any word for part of a name: "TM30" would be whichever datum's zone it met first.
     if isinstance(value, str) and not re.search(r"[:=\[{]", value) and _simplified(value) != _simplified(crs.name):
         raise CRSError(
-            "{value!r} is not the full name of a CRS. Give its code. Did you mean {describe_crs}?",
+            "{value!r} is not the full name of a CRS. Give its code. Did you mean {crs}?",
             value=value,
-            describe_crs=describe_crs(crs),
+            crs=describe_crs(crs),
         )
     return identify(crs)
 
@@ -76,9 +78,9 @@ def layer_with_crs(layer: Any) -> Any:
     layer = read_if_path(layer, "read_parcels")
     if not hasattr(layer, "crs"):
         raise InputError(
-            "A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not a {name}. Wrap bare "
+            "A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not a {type}. Wrap bare "
             "shapes, as in geopandas.GeoSeries(shapes, crs=5254).",
-            name=type(layer).__name__,
+            type=type(layer).__name__,
         )
     if layer.crs is None:
         raise CRSError("The layer has no CRS. Give it one with set_crs, such as layer.set_crs(5254).")
@@ -185,7 +187,7 @@ def in_metres(crs: CRS) -> CRS:
     for key in "id", "ids":
         definition.pop(key, None)
         definition["conversion"].pop(key, None)
-    definition["name"] = re.sub(r"\s*\(ft\w*\)$", "", crs.name) + " in metres"
+    definition["name"] = re.sub(r"\s*\(ft\w*\)$", "", crs.name) + " in metres"  # English: a stored name
     for axis in definition["coordinate_system"]["axis"]:
         axis["unit"] = "metre"
     for parameter in definition["conversion"].get("parameters", []):
@@ -202,22 +204,38 @@ def degrees_outside(easting: ArrayLike, northing: ArrayLike, crs: CRS) -> np.nda
         longitude, latitude = to_degrees(crs, np.atleast_1d(easting), np.atleast_1d(northing))
     except pyproj.exceptions.ProjError:
         raise CRSError(
-            "PROJ cannot compute with {describe_crs}. Pass another CRS with `--crs`.", describe_crs=describe_crs(crs)
+            "PROJ cannot compute with {crs}. Pass another CRS with `--crs`.", crs=describe_crs(crs)
         ) from None
     on_earth = (np.abs(longitude) <= 540) & (np.abs(latitude) <= 90.000001)
     with np.errstate(invalid="ignore"):
         return np.where(on_earth, _beyond_area(longitude, latitude, crs), np.inf)
 
 
-def check_coordinates(easting: ArrayLike, northing: ArrayLike, crs: CRS, source: str) -> None:
-    """Refuse coordinates that cannot belong to the CRS, with the likely cause. `source` names the file.
+def check_coordinates(
+    easting: ArrayLike, northing: ArrayLike, crs: CRS, file: str | None = None, *, swap_cure: str | None = None
+) -> None:
+    """Refuse coordinates that cannot belong to the CRS, with the likely cause. `file` is None for a layer in memory.
 
-    Most of the points decide, so that a stray one does not condemn a file.
+    `swap_cure` is for a caller that has no `--swap-axes`.
     """
+    if (misfit := find_misfit(easting, northing, crs)) is None:
+        return
+    if misfit.cause:
+        raise misfit.error(file or tr("The layer"), swap_cure if misfit.cause.is_swap else None)
+    if file:
+        template = "{file} lies {degrees:.0f}° outside the area of {crs}. Check the CRS and its unit."
+        notify("warning", template, file=file, degrees=misfit.degrees, crs=misfit.crs)
+    else:
+        template = "The layer lies {degrees:.0f}° outside the area of {crs}. Check the CRS and its unit."
+        notify("warning", template, degrees=misfit.degrees, crs=misfit.crs)
+
+
+def find_misfit(easting: ArrayLike, northing: ArrayLike, crs: CRS) -> Misfit | None:
+    """Most of the points decide, so that a stray one does not condemn a file."""
     points = np.array([np.ravel(easting), np.ravel(northing)], float)
     points = points[:, np.isfinite(points).all(axis=0)]
     if not points.size:
-        return
+        return None
     east, north = points[:, :: max(1, points.shape[1] // 500)]
     crs = _registered_horizontal(crs)
     distance = _typical_distance(east, north, crs)
@@ -225,20 +243,9 @@ def check_coordinates(easting: ArrayLike, northing: ArrayLike, crs: CRS, source:
     if not cause and distance > NEAR:
         cause = _zone_prefix(east, north, crs) or _swapped(east, north, crs)
     if not cause and distance > FAR:
-        cause = _lengths_as_degrees(east, north, crs) or "Pass the CRS that they are really in with `--crs`."
-    if cause:
-        raise CRSError(
-            "{source}: eastings run from {range_text} and northings from {range_text2}, outside {describe_crs}.\n"
-            "{cause}",
-            source=source,
-            range_text=_range_text(points[0]),
-            range_text2=_range_text(points[1]),
-            describe_crs=describe_crs(crs),
-            cause=cause,
-        )
-    if distance > NEAR:
-        notify("warning", "{file} lies {degrees:.0f}° outside the area of {crs}. Check the CRS and its unit.",
-               file=source, degrees=round(distance), crs=describe_crs(crs))  # fmt: skip
+        cure = tr("Pass the CRS that they are really in with `--crs`.")
+        cause = _lengths_as_degrees(east, north, crs) or Cause("", cure)
+    return Misfit(points, describe_crs(crs), round(min(distance, 180)), cause) if cause or distance > NEAR else None
 
 
 def zone_number(crs: CRS) -> int:
@@ -309,32 +316,28 @@ def _typical_distance(east: np.ndarray, north: np.ndarray, crs: CRS) -> float:
     return float(np.quantile(degrees_outside(east, north, crs), 0.5, method="lower"))
 
 
-def _range_text(values: np.ndarray) -> str:
-    decimals = 0 if np.abs(values).max() > 1000 else 4
-    return f"{values.min():,.{decimals}f} to {values.max():,.{decimals}f}"
-
-
-def _degrees_as_lengths(east: np.ndarray, north: np.ndarray, crs: CRS, distance: float) -> str | None:
+def _degrees_as_lengths(east: np.ndarray, north: np.ndarray, crs: CRS, distance: float) -> Cause | None:
     if not crs.is_projected or np.abs(east).max() > 180 or np.abs(north).max() > 90:
         return None
     if np.median(_beyond_area(east, north, crs)) > NEAR or (distance == 0 and np.ptp(east) > 5):
         return None
-    return "They look like degrees. Pass their geographic CRS, such as `--crs EPSG:4326`."
+    return Cause(tr("They look like degrees."), tr("Pass their geographic CRS, such as `--crs EPSG:4326`."))
 
 
-def _lengths_as_degrees(east: np.ndarray, north: np.ndarray, crs: CRS) -> str | None:
+def _lengths_as_degrees(east: np.ndarray, north: np.ndarray, crs: CRS) -> Cause | None:
     if crs.is_geographic and np.median(np.maximum(np.abs(east), np.abs(north))) > 400:
-        return "They look like metres, not degrees. Pass their projected CRS, such as `--crs EPSG:5254`."
+        cure = tr("Pass their projected CRS, such as `--crs EPSG:5254`.")
+        return Cause(tr("They look like metres, not degrees."), cure)
     return None
 
 
-def _swapped(east: np.ndarray, north: np.ndarray, crs: CRS) -> str | None:
+def _swapped(east: np.ndarray, north: np.ndarray, crs: CRS) -> Cause | None:
     if _typical_distance(north, east, crs) > (NEAR if crs.is_projected else 0) and not _zone_prefix(north, east, crs):
         return None
-    return "The axes look swapped: the northing stands first. Pass `--swap-axes`."
+    return Cause(tr("The axes look swapped: the northing stands first."), tr("Pass `--swap-axes`."), is_swap=True)
 
 
-def _zone_prefix(east: np.ndarray, north: np.ndarray, crs: CRS) -> str | None:
+def _zone_prefix(east: np.ndarray, north: np.ndarray, crs: CRS) -> Cause | None:
     zone = _transverse_mercator(crs)
     if not zone or unit_of(crs) != 1 or zone.get(_FALSE_EASTING, 0) % 1e6 != 500_000:
         return None
@@ -346,11 +349,14 @@ def _zone_prefix(east: np.ndarray, north: np.ndarray, crs: CRS) -> str | None:
         if number == 1:  # as likely a place 1,000 km east of the meridian
             return None
         if zone.get(_SCALE) != 1 or 3 * number not in TURKISH_MERIDIANS:
-            return f"They start with the zone number {number}, which is another zone's. Pass its CRS with `--crs`."
+            finding = tr("They start with the zone number {number}, which is another zone's.", number=number)
+            return Cause(finding, tr("Pass its CRS with `--crs`."))
         meridian = 3 * number
-    fault = f"They start with the zone number {number}." if number else "They lack the zone number."
-    form = "the zone-prefixed form" if number else "the form without a prefix"
-    return f"{fault} Pass `--crs {_zone_code(crs, meridian, number)}`, {form}."
+    code = _zone_code(crs, meridian, number)
+    if number:
+        finding = tr("They start with the zone number {number}.", number=number)
+        return Cause(finding, tr("Pass `--crs {code}`, the zone-prefixed form.", code=code))
+    return Cause(tr("They lack the zone number."), tr("Pass `--crs {code}`, the form without a prefix.", code=code))
 
 
 def _zone_code(crs: CRS, meridian: float, number: int) -> str:

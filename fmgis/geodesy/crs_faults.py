@@ -11,6 +11,7 @@ from pyproj import CRS
 from fmgis.geodesy.crs import authority_code, describe_crs, horizontal_crs, identify, same_crs, unit_of
 from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
 from fmgis.geodesy.height_systems import length_unit
+from fmgis.messages import tr
 
 # Parameters that were rounded to five decimals of a degree move a place by less than this.
 _ROUNDING_M = 1.0
@@ -24,12 +25,18 @@ def contradiction(crs: CRS, labelled: CRS | None = None) -> str | None:
     if plane.is_projected and not math.isclose(
         length_unit(axis.unit_name) or unit_of(plane), unit_of(plane), rel_tol=1e-4
     ):
-        return f"its CRS has the unit {axis.unit_name!r}, but with the parameter {unit_of(plane):g} m for its length"
+        return tr(
+            "its CRS has the unit {unit!r}, but with the parameter {metres:g} m for its length",
+            unit=axis.unit_name,
+            metres=unit_of(plane),
+        )
     registered = labelled or _registered(authority_code(plane))
     if registered is None or places_alike(registered, plane):
         return None
-    return (
-        f"its CRS is labelled {describe_crs(registered)}, but its parameters differ: {_difference(registered, plane)}"
+    return tr(
+        "its CRS is labelled {crs}, but its parameters differ: {differences}",
+        crs=describe_crs(registered),
+        differences=_difference(registered, plane),
     )
 
 
@@ -82,20 +89,29 @@ def _places(crs: CRS) -> tuple[np.ndarray, np.ndarray]:
 def _difference(registered: CRS, crs: CRS) -> str:
     theirs, own = _parameters(registered), _parameters(crs)
     differing = [name for name, value in own.items() if name in theirs and value != theirs[name]]
-    said = [f"{name} is {own[name]}, not {theirs[name]}" for name in differing]
-    return "; ".join(said[:3]) or "it is another kind of CRS"
+    said = [
+        tr("{parameter} is {own}, not {registered}", parameter=name, own=own[name], registered=theirs[name])
+        for name in differing
+    ]
+    return "; ".join(said[:3]) or tr("it is another kind of CRS")
 
 
 def _parameters(crs: CRS) -> dict[str, str]:
-    found = {"the ellipsoid's axes": "{:,.0f} by {:,.0f} m".format(*_axes(crs))} if crs.ellipsoid else {}
-    found["the unit"] = f"{unit_of(crs):.9g} " + ("m" if crs.is_projected else "radians")
+    """By their names, in the user's language."""
+    found = {}
+    if crs.ellipsoid:
+        major, minor = _axes(crs)
+        found[tr("the ellipsoid's size")] = tr("{major:,.0f} by {minor:,.0f} m", major=major, minor=minor)
+    found[tr("the unit")] = f"{unit_of(crs):.9g} " + ("m" if crs.is_projected else "rad")
     if crs.prime_meridian:
-        found["the prime meridian"] = f"{crs.prime_meridian.longitude:g}"
+        found[tr("the prime meridian")] = f"{crs.prime_meridian.longitude:g}"
     if conversion := crs.coordinate_operation:
-        found["the projection"] = conversion.method_name
-        names = {"8802": "the central meridian", "8805": "the scale"}
+        found[tr("the projection")] = conversion.method_name
+        names = {"8802": tr("the central meridian"), "8805": tr("the scale")}
+        names |= {"8801": tr("the latitude of natural origin")}
+        names |= {"8806": tr("the false easting"), "8807": tr("the false northing")}
         for each in conversion.params:
             value = float(each.value) * each.unit_conversion_factor
             value = math.degrees(value) if each.unit_category == "angular" else value
-            found[names.get(each.code, f"the {each.name.lower()}")] = f"{value:.10g}"
+            found[names.get(each.code, tr("the {parameter}", parameter=each.name.lower()))] = f"{value:.10g}"
     return found

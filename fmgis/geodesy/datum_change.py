@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -14,13 +14,12 @@ import shapely
 from fmgis.core.display import notebook_html
 from fmgis.core.layers import moving
 from fmgis.core.layers.rows import Rows
-from fmgis.core.name_matching import did_you_mean, listing
+from fmgis.core.name_matching import require_choice
 from fmgis.core.notices import collecting, notify, post
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.common_points import (
-    ROLES,
     FitLimits,
     faults_of,
     first_of_each_mark,
@@ -44,6 +43,7 @@ from fmgis.geodesy.datum_operations import Operation, choose_operation
 from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
 from fmgis.geodesy.helmert import POINT_COLUMNS, HelmertFit, fit_helmert
 from fmgis.geodesy.rounding import is_coarse, recorded_rounding
+from fmgis.messages import tr
 
 Guards = Literal["warn", "refuse"]
 
@@ -62,12 +62,7 @@ class ChangeSettings:
     guards: Guards
 
     def __post_init__(self) -> None:
-        if self.guards not in get_args(Guards):
-            raise InputError(
-                "guards cannot be {guards!r}. {hint}",
-                guards=self.guards,
-                hint=did_you_mean(str(self.guards), get_args(Guards)),
-            )
+        require_choice("guards", self.guards, Guards)
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ class DatumChange:
 
     def in_parts(self, layer: PartitionedLayer) -> PartitionedLayer:
         """As a call, but lazily."""
-        coarse = any(layer.each_rows("Finding the corners' rounding", is_coarse))
+        coarse = any(layer.each_rows(tr("Finding the corners' rounding"), is_coarse))
         return replace(layer.map_rows(self._moved_rows, coarse), crs=self.target)
 
     @property
@@ -144,10 +139,10 @@ class DatumChange:
         frame = layer_with_crs(layer)
         if not same_crs(identify(frame.crs), self.source):
             raise CRSError(
-                "The layer is in {describe_crs}, but this change starts from {describe_crs2}. Find a change for this "
+                "The layer is in {crs}, but this change starts from {source}. Find a change for this "
                 "layer with find_datum_change.",
-                describe_crs=describe_crs(frame.crs),
-                describe_crs2=describe_crs(self.source),
+                crs=describe_crs(frame.crs),
+                source=describe_crs(self.source),
             )
         return gpd.GeoDataFrame(geometry=frame) if isinstance(frame, gpd.GeoSeries) else frame
 
@@ -233,9 +228,9 @@ def plan_change(
         )
     if not target.is_projected or unit_of(target) != 1:
         raise CRSError(
-            "A plane Helmert fit needs metres, and {describe_crs} has none. Give the projected CRS of the common "
+            "A plane Helmert fit needs metres, and {crs} has none. Give the projected CRS of the common "
             "points' new coordinates, as in `--target|target EPSG:5254`.",
-            describe_crs=describe_crs(target),
+            crs=describe_crs(target),
         )
     return _by_common_points(source, target, bounds, common_points, settings)
 
@@ -249,9 +244,9 @@ def _by_common_points(
     old = _reprojected(given, source, via)
     if (lost := np.isfinite(given).all(axis=1) & ~np.isfinite(old).all(axis=1)).any():
         raise InputError(
-            "The common point {ids} lies nowhere in {describe_crs}. Correct it.",
-            ids=ids[lost.argmax()],
-            describe_crs=describe_crs(source),
+            "The common point {id} lies nowhere in {crs}. Correct it.",
+            id=ids[lost.argmax()],
+            crs=describe_crs(source),
         )
     kept = first_of_each_mark(ids, old, new)
     ids, given, old, new = [ids[row] for row in kept], given[kept], old[kept], new[kept]
@@ -262,15 +257,19 @@ def _by_common_points(
     gap_of_points, gap_of_fit = _gaps_from_proj(change, bounds, given, [new, fit.transformation(old)])
     if gap_of_points or (gap_of_fit and not faults):
         raise InputError(
-            "The common points put the layer {gap_of_points:,.0f} m from where PROJ puts it in {describe_crs}. Check "
-            "both CRSs, and that the columns are in this order: {roles}. The option `columns` names others.",
-            gap_of_points=gap_of_points or gap_of_fit,
-            describe_crs=describe_crs(target),
-            roles=listing(ROLES),
+            "The common points put the layer {metres:,.0f} m from where PROJ puts it in {crs}. Check "
+            "both CRSs, and that the columns are in this order: id, source easting, source northing, target easting, "
+            "target northing. The option `columns` names others.",
+            metres=gap_of_points or gap_of_fit,
+            crs=describe_crs(target),
         )
     if faults and (gap_of_fit or settings.guards == "refuse"):
-        cure = f"The layer would lie {gap_of_fit:,.0f} m off." if gap_of_fit else "`--guards|guards warn` accepts it."
-        raise InputError("\n".join(map(str, [*outlier_notices(fit), *faults, f"The fit is refused. {cure}"])))
+        refusal = (
+            tr("The fit is refused. The layer would lie {metres:,.0f} m off.", metres=gap_of_fit)
+            if gap_of_fit
+            else tr("The fit is refused. `--guards|guards warn` accepts it.")
+        )
+        raise InputError("\n".join(map(str, [*outlier_notices(fit), *faults, refusal])))
 
     _notify_of(change, fit)
     for notice in *outlier_notices(fit), *faults:
@@ -327,7 +326,7 @@ def _gaps_from_proj(change: DatumChange, bounds: np.ndarray, old: np.ndarray, ne
 
 def _notify_of(change: DatumChange, fit: HelmertFit) -> None:
     source, target = describe_crs(change.source), describe_crs(change.target)
-    template = "Transformed from {source} to {target} by a plane Helmert fit to {count:,} common points."
+    template = "Transformed from {source} to {target} by a plane Helmert fit to {count:# common point|# common points}."
     notify("datum", template, source=source, target=target, count=int(fit.points["used"].sum()))
     if change.via:
         notify("datum", "The coordinates were first reprojected to {crs}.", crs=describe_crs(change.via))

@@ -16,6 +16,7 @@ from fmgis.errors import CRSError
 from fmgis.geodesy.crs import horizontal_crs, identify, own_shift
 from fmgis.geodesy.ellipsoid import bounds_in_degrees, from_degrees
 from fmgis.geodesy.zones import wrap_longitude
+from fmgis.messages import tr
 
 Box = tuple[float, float, float, float]
 
@@ -40,7 +41,7 @@ class Operation:
 
     def is_called(self, wanted: str) -> bool:
         names = [self.name, " + ".join(name for name, _ in self.steps)]
-        names += [label.removeprefix("Inverse of ") for step in self.steps for label in step]
+        names += [label.removeprefix("Inverse of ") for step in self.steps for label in step]  # English: PROJ's
         return fold(wanted) in map(fold, names)
 
 
@@ -62,25 +63,23 @@ def choose_operation(source: pyproj.CRS, target: pyproj.CRS, bounds: ArrayLike, 
     if same_datum(source, target) or (name is not None and not _names_own_shift(name, source, target)):
         source, target = horizontal_crs(source), horizontal_crs(target)
     box = bounds_in_degrees(source, bounds)
-    route = f"from {_datum_name(source)} to {_datum_name(target)}"
-    place = f"longitude {box[0]:.2f}° to {box[2]:.2f}°, latitude {box[1]:.2f}° to {box[3]:.2f}°"
+    route = {"source": _datum_name(source), "target": _datum_name(target), "place": _place_text(box)}
     here = [operation for operation in _operations(source, target, box) if operation.coverage]
     if not here:
         raise CRSError(
-            "PROJ knows no operation {route} for {place}, and taking the two datums for one can be hundreds of metres "
-            "wrong. Check both CRSs, or transform the data first by a Helmert fit to common points (datums.transform).",
-            route=route,
-            place=place,
+            "PROJ knows no operation from {source} to {target} for {place}, and taking the two datums for one can be "
+            "hundreds of metres wrong. Check both CRSs, or transform the data first by a Helmert fit to common points "
+            "(datums.transform).",
+            **route,
         )
     fitting = [operation for operation in here if name is None or operation.is_called(name)]
     if not fitting:
-        offers = listing(dict.fromkeys(operation.name or "none is needed" for operation in here), most=8)
+        offers = listing(dict.fromkeys(operation.name or tr("none is needed") for operation in here), most=8)
         raise CRSError(
-            "No operation {route} for {place} is called {name!r}. Choose from: {offers}.",
-            route=route,
-            place=place,
+            "No operation from {source} to {target} for {place} is called {name!r}. Choose from: {operations}.",
             name=name,
-            offers=offers,
+            operations=offers,
+            **route,
         )
     chosen = min(fitting, key=lambda operation: (-operation.coverage, operation.accuracy_m))
     _notify_of(chosen, source, target)
@@ -109,7 +108,7 @@ def _operations(source: pyproj.CRS, target: pyproj.CRS, box: Box) -> list[Operat
     if not (np.isfinite(box).all() and -90 <= south <= north <= 90):
         return []
     place = AreaOfInterest(float(wrap_longitude(west)), south, float(wrap_longitude(east)), north)
-    with hiding_warnings("Best transformation is not available"):  # the notice gives what is used
+    with hiding_warnings("Best transformation is not available"):  # English: pyproj's; the notice says what is used
         group = TransformerGroup(source, target, always_xy=True, area_of_interest=place, allow_ballpark=False)
     return [
         Operation(
@@ -169,6 +168,12 @@ def _notify_of(operation: Operation, source: pyproj.CRS, target: pyproj.CRS) -> 
                    datum=_datum_name(crs), parameters=", ".join(f"{value:g}" for value in shift))  # fmt: skip
     if operation.coverage < 1:
         notify("warning", "Part of the data lies outside the area of use of {operation}.", operation=operation.name)
+
+
+def _place_text(box: Box) -> str:
+    west, south, east, north = box
+    template = "longitude {west:.2f}° to {east:.2f}°, latitude {south:.2f}° to {north:.2f}°"
+    return tr(template, west=west, east=east, south=south, north=north)
 
 
 def _datum_name(crs: pyproj.CRS) -> str:

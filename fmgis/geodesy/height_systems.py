@@ -16,6 +16,7 @@ from fmgis.core.notices import notify
 from fmgis.errors import CRSError
 from fmgis.geodesy.crs import METRES_PER_UNIT
 from fmgis.geodesy.wkt import Node
+from fmgis.messages import tr
 
 ELLIPSOID = "Ellipsoid"
 VERTICAL_KEYWORDS = ("VERT_CS", "VERTCS", "VERTCRS", "VERTICALCRS")
@@ -24,7 +25,9 @@ _FOOT, _US_FOOT = METRES_PER_UNIT["ft"], METRES_PER_UNIT["us-ft"]
 # GeoTIFF 1.0 had codes of its own for heights above an ellipsoid, and used EPSG's datums for the others.
 _OLD_ELLIPSOIDS, _OLD_DATUMS = range(5001, 5034), range(5100, 5107)
 _WKT1_ELLIPSOIDAL = 2002
-_NO_NAME = re.compile(r"|(d )?(unknown|unnamed|unspecified|undefined|none|not specified|user.?defined)\b.*")
+_NO_NAME = re.compile(
+    r"|(d )?(unknown|unnamed|unspecified|undefined|none|not specified|user.?defined)\b.*"  # English: as files say
+)
 _FILLERS = re.compile(
     r"\b(d|heights?|depth|yukseklik|mean|sea|level|msl|vertical|datum|of|the|orthometric|ortometrik|geoid\w*|"
     r"m|met(er|re)s?|ft|ftus|us|survey|feet|foot|international|intl)\b"
@@ -170,10 +173,10 @@ def common_heights(systems: Mapping[str, HeightSystem], cure: str) -> HeightSyst
     first_with = {system.name: (file, system) for file, system in [*systems.items()][::-1] if system.datum}
     stated = sorted(first_with.values(), key=lambda pair: pair[0])
     if any(one.differs_from(other) for _, one in stated for _, other in stated):
-        said = ", ".join(f"{file} has {system.name}" for file, system in stated)
+        said = ", ".join(tr("{file} has {heights}", file=file, heights=tr(system.name)) for file, system in stated)
         raise CRSError(
-            "The files differ in height system: {said}. That would make a step between them. {cure}",
-            said=said,
+            "The files differ in height system: {systems}. That would make a step between them. {cure}",
+            systems=said,
             cure=cure,
         )
     best = max((system for _, system in stated), key=lambda system: bool(system.datum_code), default=NOT_STATED)

@@ -14,6 +14,7 @@ from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
 from fmgis.geodesy.outliers import RESOLUTION_M, OutlierSearch
 from fmgis.geodesy.plots import residual_map
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,8 +99,8 @@ class HelmertFit:
 
     def _repr_html_(self) -> str:
         ppm, seconds = self.scale_test.difference_ppm, self.transformation.rotation_deg * 3600
-        summary = f"Helmert fit: scale {ppm:+.2f} ppm, rotation {seconds:+.2f}″, σ₀ = {self.sigma0:.4f}"
-        return notebook_html(summary, self.points)
+        template = "Helmert fit: scale {ppm:+.2f} ppm, rotation {seconds:+.2f}″, σ₀ = {sigma0:.4f}"
+        return notebook_html(tr(template, ppm=ppm, seconds=seconds, sigma0=self.sigma0), self.points)
 
 
 def fit_helmert(
@@ -127,7 +128,7 @@ def fit_helmert(
     outliers out of the fit.
     """
     try:
-        source, target = np.asarray(source, float), np.asarray(target, float)
+        source, target = np.array(source, float, ndmin=1), np.array(target, float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError("Give two arrays of eastings and northings. For a file, use find_datum_change.") from None
     names = np.array([str(name) for name in (range(1, len(source) + 1) if ids is None else ids)], dtype=object)
@@ -135,10 +136,10 @@ def fit_helmert(
     cofactors = _cofactors(len(source), weights, covariance)
     for name, metres in ("max_sigma0", max_sigma0), ("max_residual", max_residual):
         if not metres > 0:
-            raise InputError("{name} is {metres}. Give a length in metres, above 0.", name=name, metres=metres)
+            raise InputError("{option} is {metres}. Give a length in metres, above 0.", option=name, metres=metres)
         if covariance is not None and metres < math.inf:
             raise InputError(
-                "A covariance states the precision already, so {name} cannot apply. Give one of the two.", name=name
+                "A covariance states the precision already, so {option} cannot apply. Give one of the two.", option=name
             )
     if covariance is not None:
         return _fit_with_covariance(source, target, names, cofactors, alpha, drop_outliers)
@@ -250,32 +251,40 @@ def _point_table(
 
 def _cofactors(count: int, weights: ArrayLike | None, covariance: ArrayLike | None) -> np.ndarray:
     if covariance is not None:
-        matrix = np.asarray(covariance, float)
+        matrix = _numbers(covariance)
         if weights is not None or matrix.shape != (2 * count, 2 * count) or not np.isfinite(matrix).all():
             raise InputError(
-                "Give either {count} weights or a finite covariance of {count2} by {count2}.",
+                "Give either {count} weights or a finite covariance of {size} by {size}.",
                 count=count,
-                count2=2 * count,
+                size=2 * count,
             )
         return matrix
-    each = np.ones(count) if weights is None else np.asarray(weights, float)
+    each = np.ones(count) if weights is None else _numbers(weights)
     if each.shape != (count,) or not (np.isfinite(each) & (each > 0)).all():
         raise InputError("Give {count} weights, one for each common point, and all above 0.", count=count)
     return np.repeat(1 / each, 2)
 
 
+def _numbers(values: ArrayLike) -> np.ndarray:
+    """NaN for what is no array of numbers, which the caller then refuses."""
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
 def _check_points(source: np.ndarray, target: np.ndarray, names: np.ndarray) -> None:
     if source.shape != target.shape or source.shape != (len(names), 2):
         raise InputError(
-            "The common points have shapes {shape} and {shape2}, and {count} ids. Give an easting and a northing for "
-            "each point in both systems.",
-            shape=source.shape,
-            shape2=target.shape,
+            "The common points have shapes {source} and {target}, and {count:# id|# ids}. Give an easting "
+            "and a northing for each point in both systems.",
+            source=source.shape,
+            target=target.shape,
             count=len(names),
         )
     if (missing := ~np.isfinite(np.hstack([source, target])).all(axis=1)).any():
         raise InputError(
-            "The common point {names} lacks a coordinate. Give it, or leave the point out.", names=names[missing][0]
+            "The common point {id} lacks a coordinate. Give it, or leave the point out.", id=names[missing][0]
         )
     if len(source) < 2 or not np.ptp(source, axis=0).any() or not np.ptp(target, axis=0).any():
         raise InputError("A Helmert fit needs two common points in different places, and four to test them.")

@@ -12,6 +12,7 @@ from fmgis.core.layers.rows import Rows
 from fmgis.core.number_parsing import parse_numbers
 from fmgis.geodesy.crs import unit_of
 from fmgis.geodesy.ellipsoid import Ellipsoid
+from fmgis.messages import tr
 
 ROUNDING_COLUMNS = ("rounding_east_m", "rounding_north_m")
 
@@ -30,7 +31,7 @@ def rounding_steps(layer: gpd.GeoDataFrame | Rows) -> np.ndarray:
     """For each parcel, the steps east and north in metres: what its decimals show, or its columns if that is more."""
     steps = _steps_of_decimals(Geometries.of(layer.geometry))
     for column, axis in rounding_columns(layer.names if isinstance(layer, Rows) else layer.columns).items():
-        carried = parse_numbers(layer[column], where=lambda position: f"The rounding in row {position + 1}")
+        carried = parse_numbers(layer[column], where=lambda row: tr("The rounding in row {row}", row=row + 1))
         steps[:, axis] = np.fmax(steps[:, axis], carried)
     return steps
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from fmgis.messages import tr
+
 _TOKEN = re.compile(r'\s*(?:"((?:[^"]|"")*)"|(\w+)\s*[\[(]|([\])])|([^\s,"\[\]()]+)|(,)|("))')
 _START = re.compile(r'\s*[A-Za-z_]{4,}\s*[\[(]\s*["A-Za-z]')
 _DEEPEST = 30
@@ -58,18 +60,20 @@ def parse_wkt(text: str) -> tuple[Node, str | None]:
         quoted, keyword, closing, bare, _, stray_quote = token.groups()
         at = token.end()
         if stray_quote:
-            return root, "a quotation mark is never closed"
+            return root, tr("a quotation mark is never closed")
         if keyword:
             if len(open_nodes) > _DEEPEST:
-                return root, "it is nested too deeply"
+                return root, tr("it is nested too deeply")
             open_nodes[-1].children.append(node := Node(keyword.upper(), token.start(2)))
             open_nodes.append(node)
         elif closing and len(open_nodes) == 1:
-            return root, "it closes more brackets than it opens"
+            return root, tr("it closes more brackets than it opens")
         elif closing:
             open_nodes.pop().end = at
         elif bare or quoted is not None:
             open_nodes[-1].values.append(bare or quoted.replace('""', '"'))
     if len(open_nodes) > 1:
-        return root, f"it breaks off within {open_nodes[-1].keyword}"
-    return root, f"a bracket stands at character {at + 1} without a keyword" if text[at:].strip() else None
+        return root, tr("it breaks off within {keyword}", keyword=open_nodes[-1].keyword)
+    if text[at:].strip():
+        return root, tr("a bracket stands at character {position} without a keyword", position=at + 1)
+    return root, None

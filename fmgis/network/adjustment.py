@@ -14,6 +14,7 @@ from fmgis.core.notices import Notice
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError, UndeterminedError
 from fmgis.geodesy.helmert import HelmertFit, ScaleTest
+from fmgis.messages import tr
 from fmgis.network.approximate_coordinates import approximate_coordinates
 from fmgis.network.control import Control
 from fmgis.network.heights import Heights
@@ -183,8 +184,8 @@ class Adjustment:
         return f"Adjustment({self.network.name!r}, f = {self.degrees_of_freedom}, m₀ = {self.sigma0_aposteriori:.4g})"
 
     def _repr_html_(self) -> str:
-        heading = f"{self.degrees_of_freedom} degrees of freedom, m₀ / σ₀ = {self.model_test.ratio:.3f}"
-        return notebook_html(heading, self.points)
+        template = "{count:# degree|# degrees} of freedom, m₀ / σ₀ = {ratio:.3f}"
+        return notebook_html(tr(template, count=self.degrees_of_freedom, ratio=self.model_test.ratio), self.points)
 
 
 def adjust_once(network: Network, unverified: np.ndarray | None = None) -> Adjustment:
@@ -214,10 +215,12 @@ def adjust_once(network: Network, unverified: np.ndarray | None = None) -> Adjus
 
 def _equations(network: Network, reductions: Reductions) -> Equations:
     if not network.used.any():
-        reasons = "".join(f" {network.locate(0)} is left out: {why}." for why in network.observations["left_out"][:1])
-        raise InputError(
-            "{network} has no observation that can be used.{reasons}", network=network.name, reasons=reasons
-        )
+        sentences = [tr("{network} has no observation that can be used.", network=network.name)]
+        for reason in network.observations["left_out"][:1]:
+            sentences.append(
+                tr("{observation} is left out: {reason}.", observation=network.locate(0), reason=tr(reason))
+            )
+        raise InputError(" ".join(sentences))
     return Equations(network, reductions.values)
 
 
@@ -226,19 +229,21 @@ def _require_still_observed(before: Equations, network: Network) -> None:
         after = Equations(network, network.observations["value"].to_numpy(float))
         lost = before.observed_points & ~after.observed_points & ~network.with_role("fixed")
         if names := network.points["id"][lost].tolist():
-            raise UndeterminedError(f"{network.name}: no observation is left to determine {listing(names)}.", names)
+            template = "{network}: no observation is left to determine {points}."
+            raise UndeterminedError(tr(template, network=network.name, points=listing(names)), names)
 
 
 def _with_gross_errors(error: UndeterminedError, network: Network) -> UndeterminedError:
     gross = (network.observations["left_out"] == GROSS) & network.touching(error.points)
     if not gross.any():
         return error
-    return UndeterminedError(
-        f"{error} These were left out, as they miss the approximate coordinates by more than "
-        f"{network.gross_limit_m:g} m: {listing(map(network.describe, np.flatnonzero(gross).tolist()))}. "
+    cause = tr(
+        "These were left out, because they miss the approximate coordinates by more than {limit:g} m: {observations}. "
         "Correct them or the coordinates, or raise tol-abs.",
-        error.points,
+        limit=network.gross_limit_m,
+        observations=listing(map(network.describe, np.flatnonzero(gross).tolist())),
     )
+    return UndeterminedError(f"{error} {cause}", error.points)
 
 
 def _results(solution: Solution, reductions: Reductions, start: np.ndarray) -> Adjustment:

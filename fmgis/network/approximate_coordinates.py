@@ -18,6 +18,7 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import UndeterminedError
 from fmgis.geodesy.helmert import fit_helmert
+from fmgis.messages import tr
 from fmgis.network.least_squares.equations import Equations
 from fmgis.network.loci import Arc, Circle, Locus, Ray, best_crossing
 
@@ -234,10 +235,13 @@ def _pairs(places: object) -> np.ndarray:
 def _unplaced(equations: Equations, points: list[int], ambiguous: set[int]) -> UndeterminedError:
     names = equations.network.points["id"]
     twofold = [names[point] for point in points if point in ambiguous]
-    return UndeterminedError(
-        f"{equations.network.name}: the observations do not determine the point{'s' * (len(points) > 1)} "
-        f"{listing(names[points], 10)}"
-        + (f": two places fit {listing(twofold)}" if twofold else ", or not one by one")
-        + ". Add observations, or give approximate coordinates.",
-        names[points].tolist(),
+    template = (
+        "{network}: the observations do not determine the {count:point|points} {points}: two places fit {twofold}. "
+        "Add observations, or give approximate coordinates."
+        if twofold
+        else "{network}: the observations do not determine the {count:point|points} {points}, or not one by one. "
+        "Add observations, or give approximate coordinates."
     )
+    shown = {"points": listing(names[points], 10), "twofold": listing(twofold)}
+    message = tr(template, network=equations.network.name, count=len(points), **shown)
+    return UndeterminedError(message, names[points].tolist())

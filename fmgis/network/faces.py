@@ -11,6 +11,7 @@ import pandas as pd
 
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.network.network import PER_DEGREE, turned
 
 # 0.1 gon is far beyond the errors of any theodolite: readings that differ by more are not of one sight.
@@ -58,7 +59,7 @@ def paired(readings: pd.DataFrame, target: str) -> pd.DataFrame:
     """
     keys = ["setup", "round", target]
     first = readings.groupby([*keys, "face"])["value"].transform("first")
-    refuse_gross(readings, turned(readings["value"] - first), "an earlier reading in the same round and face")
+    refuse_gross(readings, turned(readings["value"] - first), tr("an earlier reading in the same round and face"))
     values = (first + turned(readings["value"] - first)).groupby([readings[key] for key in (*keys, "face")]).mean()
     pairs = readings.drop_duplicates(keys).set_index(keys)
     one, two = values.unstack().reindex(index=pairs.index, columns=[1, 2]).to_numpy().T
@@ -69,7 +70,7 @@ def paired(readings: pd.DataFrame, target: str) -> pd.DataFrame:
         # Some instruments store face II already turned by 200 gon.
         is_turned = 2 * (np.abs(turned(one - two)) < 90).sum() > both.sum()
         two, sine = two + (0 if is_turned else 180), pairs["sine"].to_numpy()
-    refuse_gross(pairs, turned(one - two) / 2, "the mean of its two faces")
+    refuse_gross(pairs, turned(one - two) / 2, tr("the mean of its two faces"))
     errors = pd.Series(turned(one - two) / 2 * sine)  # a collimation error c turns a direction by c / sin z
     usual = errors.groupby(pairs["setup"]).transform("mean").fillna(errors.mean()).fillna(0.0)
     corrections = errors.fillna(usual) / sine
@@ -82,12 +83,12 @@ def refuse_gross(readings: pd.DataFrame, differences: np.ndarray, compared_with:
         worst = int(np.nanargmax(np.abs(differences)))
         one, gon = readings.iloc[worst], abs(differences[worst]) * PER_DEGREE["gon"]
         raise InputError(
-            "{place}: the {type} {value} → {to} differs from {compared_with} by {gon:.4f} gon. Check its readings, "
-            "and their target, face, round and unit.",
+            "{place}: the {type} {station} → {target} differs from {compared_with} by {gon:.4f} gon. Check its "
+            "readings, and their target, face, round and unit.",
             place=one["place"],
-            type=one["type"],
-            value=one["from"],
-            to=one["to"],
+            type=tr(one["type"]),
+            station=one["from"],
+            target=one["to"],
             compared_with=compared_with,
             gon=gon,
         )

@@ -15,7 +15,9 @@ from scipy import sparse
 from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import did_you_mean
 from fmgis.core.notices import Notice
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 ANGULAR = ("direction", "angle", "azimuth")
 DISTANCES = ("distance", "slope_distance")
@@ -65,7 +67,7 @@ class TraverseLimits:
         for name, value in vars(self).items():
             if not 0 <= value < np.inf:
                 raise InputError(
-                    "The traverse limit {name} is {value}. Give a number of 0 or more.", name=name, value=value
+                    "The traverse limit {limit} is {value}. Give a number of 0 or more.", limit=name, value=value
                 )
 
 
@@ -172,9 +174,9 @@ class Network:
         if (rows < 0).any():
             name = str(list(ids)[int(rows.argmin())])
             raise InputError(
-                "{name} has no point {name2!r}. {hint}",
-                name=self.name,
-                name2=name,
+                "{network} has no point {id!r}. {hint}",
+                network=self.name,
+                id=name,
                 hint=did_you_mean(name, self.points["id"]),
             )
         return rows
@@ -217,16 +219,18 @@ class Network:
         vars(changed).update(attributes)
         return changed
 
-    def describe(self, row: int) -> str:
+    def describe(self, row: int, say: Language | None = None) -> str:
         """An observation in words, as in "direction 101 → 102"."""
-        one = self.observations.iloc[row]
+        one, words = self.observations.iloc[row], say or tr
         targets = " → ".join(name for name in (one["backsight"], one["to"]) if name)
         joint = ": " if one["backsight"] else " → "
-        return f"{one['type'].replace('_', ' ')} {one['from']}{joint + targets if targets else ''}"
+        ends = f"{one['from']}{joint + targets if targets else ''}"
+        return words("{kind} {ends}", kind=words(str(one["type"]).replace("_", " ")), ends=ends)
 
     def locate(self, row: int) -> str:
         """The start of a message about an observation."""
-        return f"{self.observations['place'].iloc[row] or self.name}: the {self.describe(row)}"
+        place = self.observations["place"].iloc[row] or self.name
+        return tr("{place}: the {observation}", place=place, observation=self.describe(row))
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.points):,} points, {len(self.observations):,} observations)"
@@ -237,38 +241,36 @@ class Network:
 
     def _check_points(self) -> None:
         known, fixed = np.isfinite(self.coordinates), self.with_role("fixed")
+        twice, unknown_role = self.points["id"].duplicated().to_numpy(), ~self.points["role"].isin(ROLES).to_numpy()
         faults = {
-            "is listed twice. Keep one": self.points["id"].duplicated().to_numpy(),
-            "has a role other than fixed, new or datum": ~self.points["role"].isin(ROLES).to_numpy(),
-            "has only one coordinate. Give both or none": known[:, 0] != known[:, 1],
-            "is fixed but has no coordinates. Give them, or make it a new point": fixed & ~known[:, 0],
+            "{network}: the point {id} is listed twice. Keep one.": twice,
+            "{network}: the point {id} has a role other than fixed, new or datum.": unknown_role,
+            "{network}: the point {id} has only one coordinate. Give both or none.": known[:, 0] != known[:, 1],
+            "{network}: the point {id} is fixed but has no coordinates. Give them, or make it a new point.": (
+                fixed & ~known[:, 0]
+            ),
         }
-        for fault, rows in faults.items():
+        for template, rows in faults.items():
             if rows.any():
-                raise InputError(
-                    "{name}: the point {iloc} {fault}.",
-                    name=self.name,
-                    iloc=self.points["id"].iloc[rows.argmax()],
-                    fault=fault,
-                )
+                raise InputError(template, network=self.name, id=str(self.points["id"].iloc[rows.argmax()]))
 
     def _check_observations(self) -> None:
         table = self.observations
         value, stdev = table["value"].to_numpy(float), table["stdev"].to_numpy(float)
+        at_station = (table["from"] == table["to"]) | (table["from"] == table["backsight"])
         faults = {
-            "is of no known type": ~self.of_type(*_TYPES),
-            "has no value": ~np.isfinite(value),
-            "needs a standard deviation above 0": ~(np.isfinite(stdev) & (stdev > 0)),
-            "must be longer than 0": self.of_type(*DISTANCES) & (value <= 0),
-            "has no target": ~self.of_type(*COORDINATES) & (table["to"] == "").to_numpy(),
-            "has no backsight": self.of_type("angle") & (table["backsight"] == "").to_numpy(),
-            "aims at its own station": ((table["from"] == table["to"]) | (table["from"] == table["backsight"])),
+            "{observation} is of no known type.": ~self.of_type(*_TYPES),
+            "{observation} has no value.": ~np.isfinite(value),
+            "{observation} needs a standard deviation above 0.": ~(np.isfinite(stdev) & (stdev > 0)),
+            "{observation} must be longer than 0.": self.of_type(*DISTANCES) & (value <= 0),
+            "{observation} has no target.": ~self.of_type(*COORDINATES) & (table["to"] == "").to_numpy(),
+            "{observation} has no backsight.": self.of_type("angle") & (table["backsight"] == "").to_numpy(),
+            "{observation} aims at its own station.": at_station,
         }
-        for fault, rows in faults.items():
+        for template, rows in faults.items():
             if rows.any():
-                raise InputError(
-                    "{locate} {fault}. Correct it, or take it out.", locate=self.locate(int(rows.argmax())), fault=fault
-                )
+                fault = tr(template, observation=self.locate(int(rows.argmax())))
+                raise InputError("{fault} Correct it, or take it out.", fault=fault)
 
 
 def axes_matrix(axes: str) -> np.ndarray:
@@ -293,8 +295,8 @@ def coordinate_rows(points: np.ndarray) -> np.ndarray:
 def _completed(table: pd.DataFrame, required: list[str], defaults: Mapping[str, object]) -> pd.DataFrame:
     if missing := [name for name in required if name not in table]:
         raise InputError(
-            "A network's table lacks the column {missing!r}. It needs {required}.",
-            missing=missing[0],
+            "A network's table lacks the column {column!r}. It needs {required}.",
+            column=missing[0],
             required=", ".join(required),
         )
     return table.assign(**{name: value for name, value in defaults.items() if name not in table}).reset_index(drop=True)

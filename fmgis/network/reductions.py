@@ -16,6 +16,7 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
 from fmgis.geodesy.ellipsoid import GRS80, Ellipsoid, from_degrees, to_degrees
+from fmgis.messages import tr
 from fmgis.network.least_squares.equations import wrapped
 from fmgis.network.network import ABOVE_MARKS, DISTANCES, PER_DEGREE, SMALL_UNIT, WEATHER, Network
 
@@ -129,7 +130,8 @@ def _distances(network: Network, rows: np.ndarray, coordinates: np.ndarray | Non
         height[lacking] = nearest_heights(
             network, coordinates, working_heights(network), network.ends[0, rows][lacking]
         )
-        _require(network, table, np.isnan(height), "needs the height of one of its points to be reduced to sea level")
+        fault = "{observation} needs the height of one of its points to be reduced to sea level."
+        _require(network, table, np.isnan(height), fault)
         if network.geoid_height_m is None:
             notify("assumption", "No geoid height is given, so heights are taken as ellipsoidal. 6.4 m make 1 ppm.")
         lines = _Geodesics(network, coordinates, *network.ends[:2, rows])
@@ -155,10 +157,12 @@ def _velocity_ratio(network: Network, table: pd.DataFrame) -> np.ndarray:
     instrument = network.instrument
     celsius, pressure, humidity = (network.condition(name)[table.index] for name in WEATHER)
     # The limits catch other units, such as kelvin, kPa or inches of mercury.
-    _require(network, table, np.isnan(celsius) != np.isnan(pressure), "needs both temperature and pressure, or neither")
-    _require(network, table, (celsius < -60) | (celsius > 60), "needs a temperature from -60 to 60 °C")
-    _require(network, table, (pressure < 400) | (pressure > 1100), "needs a pressure from 400 to 1,100 hPa")
-    _require(network, table, (humidity < 0) | (humidity > 100), "needs a humidity from 0 to 100 %")
+    fault = "{observation} needs both temperature and pressure, or neither."
+    _require(network, table, np.isnan(celsius) != np.isnan(pressure), fault)
+    _require(network, table, (celsius < -60) | (celsius > 60), "{observation} needs a temperature from -60 to 60 °C.")
+    fault = "{observation} needs a pressure from 400 to 1,100 hPa."
+    _require(network, table, (pressure < 400) | (pressure > 1100), fault)
+    _require(network, table, (humidity < 0) | (humidity > 100), "{observation} needs a humidity from 0 to 100 %.")
     weather = ~np.isnan(celsius)
     if not weather.all():
         notify("assumption", "Distances without temperature and pressure are taken as corrected by the instrument.")
@@ -183,8 +187,9 @@ def _rise_and_height(network: Network, table: pd.DataFrame, lengths: np.ndarray)
     zenith = network.condition("zenith_deg")[table.index]
     sighted = sighted_rise(lengths, zenith, network.refraction)
     rise = np.where(table["type"] == "slope_distance", np.where(np.isnan(zenith), end - start, sighted), 0.0)
-    _require(network, table, np.isnan(rise), "needs a zenith angle, or the heights of both its points")
-    _require(network, table, np.abs(rise) >= lengths, "is shorter than the difference of its points' heights")
+    _require(network, table, np.isnan(rise), "{observation} needs a zenith angle, or the heights of both its points.")
+    fault = "{observation} is shorter than the difference of its points' heights."
+    _require(network, table, np.abs(rise) >= lengths, fault)
     start, end = np.where(np.isnan(start), end - rise, start), np.where(np.isnan(end), start + rise, end)
     return rise, (start + end) / 2
 
@@ -236,8 +241,7 @@ class _Geodesics:
 def _require(network: Network, table: pd.DataFrame, faulty: np.ndarray, fault: str) -> None:
     if faulty.any():
         raise InputError(
-            "{locate} {fault}. Correct that; or, if the observations are in the plane already, give them as the type "
-            "distance with the setting reduced = yes.",
-            locate=network.locate(table.index[faulty.argmax()]),
-            fault=fault,
+            "{fault} Correct that; or, if the observations are in the plane already, give them as the type distance "
+            "with the setting reduced = yes.",
+            fault=tr(fault, observation=network.locate(table.index[faulty.argmax()])),
         )

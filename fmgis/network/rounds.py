@@ -9,6 +9,7 @@ import pandas as pd
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.network.faces import has_two_faces, paired, refuse_gross, with_faces
 from fmgis.network.network import DISTANCES, PER_DEGREE, SMALL_UNIT, WEATHER, AngleUnit, Rounds, turned
 
@@ -91,7 +92,7 @@ def _in_sets(pairs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         earlier = np.array([known.setdefault(*pair) for pair in zip(targets, values[own], strict=True)])
         gaps[own] = turned(values[own] - earlier)
         values[own] = earlier + gaps[own]
-    refuse_gross(pairs, gaps, "the other rounds")
+    refuse_gross(pairs, gaps, tr("the other rounds"))
     return sets, values
 
 
@@ -116,7 +117,7 @@ def _station_adjustment(names: np.ndarray, labels: np.ndarray, read: np.ndarray,
 def _zeniths(readings: pd.DataFrame) -> _Means:
     pairs = paired(readings.assign(round=readings.groupby(["sight", "face"]).cumcount()), "sight")
     middle = pairs.groupby("sight")["value"].transform("median")
-    refuse_gross(pairs, (pairs["value"] - middle).to_numpy(), "the other rounds")
+    refuse_gross(pairs, (pairs["value"] - middle).to_numpy(), tr("the other rounds"))
     return _by_sight(pairs)
 
 
@@ -125,12 +126,12 @@ def _lengths(readings: pd.DataFrame) -> _Means:
     if gaps.max() > _GROSS_M:
         one = readings.iloc[int(gaps.argmax())]
         raise InputError(
-            "{place}: the distance {value} → {to} differs from the middle of its readings by {max:.3f} m. Check them, "
-            "and their target and its height.",
+            "{place}: the distance {station} → {target} differs from the middle of its readings by {metres:.3f} m. "
+            "Check them, and their target and its height.",
             place=one["place"],
-            value=one["from"],
-            to=one["to"],
-            max=gaps.max(),
+            station=one["from"],
+            target=one["to"],
+            metres=gaps.max(),
         )
     weather = readings.groupby("sight")[[name for name in WEATHER if name in readings]].transform("mean")
     return _by_sight(readings.assign(**weather, weight=1.0, error=np.nan))

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.network.network import ABOVE_MARKS, DISTANCES, Network
 from fmgis.network.reductions import working_heights
 
@@ -26,11 +27,11 @@ def check_heights_above_marks(network: Network) -> None:
         heights = np.where(matters, network.condition(name), np.nan)
         for row in np.flatnonzero(np.abs(heights) > _TALLEST_M)[:1].tolist():
             raise InputError(
-                "{locate} has {heights:g} m for its {replace}. Give it in metres, not in centimetres or millimetres. "
-                "A signal that is so high needs a point of its own, with the height 0 above it.",
-                locate=network.locate(row),
-                heights=heights[row],
-                replace=name.removesuffix("_m").replace("_", " "),
+                "{observation} has {metres:g} m for its {height}. Give it in metres, not in centimetres or "
+                "millimetres. A signal that is so high needs a point of its own, with the height 0 above it.",
+                observation=network.locate(row),
+                metres=heights[row],
+                height=tr("instrument height") if end == "from" else tr("target height"),
             )
         tall = np.abs(heights) > usual
         points = network.observations[end][tall]

@@ -94,8 +94,8 @@ def _from_crs(value: CRSLike) -> Projection:
         if not (isinstance(value, str) and re.fullmatch(r"[^\W\d][\w\s-]*", value)):
             raise
         raise InputError(
-            "There is no projection {value!r}. {hint} An EPSG code or a PROJ string also serves.",
-            value=value,
+            "There is no projection {name!r}. {hint} You can also give an EPSG code or a PROJ string.",
+            name=value,
             hint=did_you_mean(value, [*PSEUDOCYLINDRICAL, "robinson_spline"]),
         ) from None
     if code := authority_code(crs):

@@ -20,6 +20,7 @@ from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import layer_with_crs
 from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
 from fmgis.geodesy.zones import wrap_longitude
+from fmgis.messages import tr
 from fmgis.projections.base import Pair, Projection, as_pair
 from fmgis.projections.by_name import PSEUDOCYLINDRICAL, ProjectionLike, projection
 from fmgis.projections.from_proj import ProjProjection
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Over = Literal["world", "layer"]
-Region = Literal[Over, "area of use"]
+Region = Literal[Over, "area of use"]  # English: a stored value
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,8 @@ def compare_projections(
     places = None if given is None else _coordinates(given)
     table = pd.concat([_table(one, graticules[one.name], places, given) for one in chosen], ignore_index=True)
     tasks = [partial(draw, one, graticules[one.name], _on_datum(one, layer, shapes, window), places) for one in chosen]
-    drawings = {drawing.projection.name: drawing for drawing in run_tasks(tasks, "Laying out maps")}
-    region: Region = over if over == "layer" or window == WORLD else "area of use"
+    drawings = {drawing.projection.name: drawing for drawing in run_tasks(tasks, tr("Laying out maps"))}
+    region: Region = over if over == "layer" or window == WORLD else "area of use"  # English: a stored value
     return ProjectionComparison(ranking, table, {name: drawings[name] for name in ranking.projection}, rank_by, region)
 
 
@@ -158,7 +159,7 @@ def _on_datum(one: Projection, layer: Any, shapes: np.ndarray, window: Window) -
 def _coordinates(points: pd.DataFrame) -> Pair:
     if missing := [name for name in ("longitude_deg", "latitude_deg") if name not in points]:
         raise InputError(
-            "The points have no column {missing!r}. Give longitude_deg and latitude_deg.", missing=missing[0]
+            "The points have no column {column!r}. Give longitude_deg and latitude_deg.", column=missing[0]
         )
     if points.empty:
         raise InputError("There are no points. Give at least one, or use a graticule.")

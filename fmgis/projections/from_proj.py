@@ -37,8 +37,8 @@ class ProjProjection(Projection):
         crs = horizontal_crs(crs)
         if not crs.is_projected:
             raise CRSError(
-                "{describe_crs} is no map projection. Give a projected CRS, such as EPSG:5254.",
-                describe_crs=describe_crs(crs),
+                "{crs} is not a map projection. Give a projected CRS, such as EPSG:5254.",
+                crs=describe_crs(crs),
             )
         title = title or describe_crs(crs)
         return cls(name or title, title, Ellipsoid.of(crs), _central_meridian(crs), crs)

@@ -27,12 +27,12 @@ _CORNERS, _CORNERS_FROM = ("K1", "K2", "K3", "K4"), "P3"
 _GEOID_M, _TRUNNION_CC, _RADIUS = 38.0, 15.0, 6_373_000.0
 _PLANE, _TO_SPACE = pyproj.Proj(CRS), pyproj.Transformer.from_pipeline("+proj=cart +ellps=GRS80")
 _SETTINGS = {
-    "Koordinat sistemi": CRS,
+    "Koordinat sistemi": CRS,  # English: none; the sample's own heading
     "Açı birimi": "grad",
     "Doğrultu ort. hatası (cc)": ROUND_STDEV_CC,
     "Düşey açı ort. hatası (cc)": ROUND_STDEV_CC,
-    "Kenar ort. hatası (mm)": 2,
-    "Dalga boyu (µm)": 0.658,
+    "Kenar ort. hatası (mm)": 2,  # English: none; the sample's own heading
+    "Dalga boyu (µm)": 0.658,  # English: none; the sample's own heading
     "Referans kırılma indisi": 1.0002863,
     "Jeoit yüksekliği (m)": _GEOID_M,
 }

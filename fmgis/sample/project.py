@@ -8,6 +8,7 @@ from pathlib import Path
 from fmgis.core import atomic_files
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.sample import ed50, field_survey, forest_plan, network, region, road
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,7 +22,7 @@ def start_project(folder: Path) -> tuple[list[str], list[str]]:
     for sample in ed50, field_survey, forest_plan, network, region, road:
         writers |= sample.FILES
     missing = [name for name in writers if not (folder / name).exists()]
-    run_tasks([partial(_write, writers[name], folder / name) for name in missing], "Writing the sample")
+    run_tasks([partial(_write, writers[name], folder / name) for name in missing], tr("Writing the sample"))
     return missing, [name for name in writers if name not in missing]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fmgis.core.name_matching import find_column, like_named
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.styles.choice import style_for
 from fmgis.styles.qml import Shape, to_qml
 
@@ -50,8 +51,8 @@ def add_styles(
 
 
 def _require_column(wanted: str, names: list[str]) -> None:
-    found = like_named(wanted, names) or [find_column(wanted, names, "The layer to be styled")]
+    found = like_named(wanted, names) or [find_column(wanted, names, tr("The layer to be styled"))]
     if not all(name.isprintable() for name in found):
         raise InputError(
-            "A style cannot name the column {wanted!r}, for it has a control character. Rename it.", wanted=wanted
+            "A style cannot name the column {column!r}, because it has a control character. Rename it.", column=wanted
         )

@@ -24,6 +24,7 @@ from fmgis.errors import CRSError
 from fmgis.geodesy.crs import check_coordinates, layer_with_crs, unit_of
 from fmgis.geodesy.ellipsoid import Ellipsoid, to_degrees
 from fmgis.geodesy.zones import wrap_longitude
+from fmgis.messages import tr
 
 Parcels = gpd.GeoDataFrame | gpd.GeoSeries | PartitionedLayer | FilePath
 
@@ -80,7 +81,7 @@ class Extent:
 
     @classmethod
     def of(cls, layer: PartitionedLayer) -> Self:
-        return cls.from_ranges(layer.select([]).each_rows("Finding the layer's extent", _ranges_of_part))
+        return cls.from_ranges(layer.select([]).each_rows(tr("Finding the layer's extent"), _ranges_of_part))
 
     @classmethod
     def from_ranges(cls, ranges: Sequence[np.ndarray]) -> Self:
@@ -119,12 +120,12 @@ def _check_position(parcels: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoDataFra
     bounds = shapely.bounds(np.asarray(frame.geometry.array)[:: len(frame) // 500 + 1])
     farthest = np.where(np.abs(bounds[:, :2]) > np.abs(bounds[:, 2:]), bounds[:, :2], bounds[:, 2:])
     try:
-        check_coordinates(farthest[:, 0], farthest[:, 1], frame.crs, "The parcels")
+        check_coordinates(farthest[:, 0], farthest[:, 1], frame.crs)
     except CRSError as error:
         # Beyond 360° of longitude or 90° of latitude (1.5708 radians) they cannot be angles.
         if not frame.crs.is_geographic or np.nanmax(np.abs(farthest) / [4, 1]) * unit_of(frame.crs) > 1.5708:
-            cure = "For a frame, that is set_crs(…, allow_override=True), or an option of fmgis.read_parcels."
-            raise CRSError(f"{error} {cure}") from None
+            cure = tr("For a frame, that is set_crs(…, allow_override=True), or an option of fmgis.read_parcels.")
+            raise CRSError("{error} {cure}", error=error, cure=cure) from None
         # Longitudes and latitudes have an area on any ellipsoid, also far from where its datum is used.
         notify("warning", "The parcels lie far outside the area of {crs}. Check the CRS.", crs=frame.crs.name)
     return frame

@@ -29,12 +29,22 @@ UNMEASURABLE = "these methods cannot measure it"
 GEOS_REASONS = {
     "Self-intersection": "its outline crosses itself",
     "Ring Self-intersection": "its outline touches itself",
-    "Hole lies outside shell": "a hole lies outside it",
-    "Holes are nested": "a hole lies inside another",
-    "Interior is disconnected": "its holes cut it in two",
-    "Nested shells": "one part lies inside another",
+    "Hole lies outside shell": (  # English: GEOS's
+        "a hole lies outside it"
+    ),
+    "Holes are nested": (  # English: GEOS's
+        "a hole lies inside another"
+    ),
+    "Interior is disconnected": (  # English: GEOS's
+        "its holes cut it in two"
+    ),
+    "Nested shells": (  # English: GEOS's
+        "one part lies inside another"
+    ),
     "Duplicate Rings": "a ring is there twice",
-    "Too few points in geometry component": "a ring has fewer than three corners",
+    "Too few points in geometry component": (  # English: GEOS's
+        "a ring has fewer than three corners"
+    ),
 }
 
 _POLE = 90 + 1e-6  # published layers overshoot it by round-off

@@ -19,6 +19,7 @@ from fmgis.io.network.gama_xml import read_gama
 from fmgis.io.network.settings import changed_limits
 from fmgis.io.network.sources import table_files
 from fmgis.io.network.tables import read_network_tables
+from fmgis.messages import tr
 from fmgis.network.network import AngleUnit, Network
 
 
@@ -84,11 +85,9 @@ def _check_plane(network: Network, crs: CRS) -> None:
             network=network.name,
             describe_crs=describe_crs(crs),
         )
-    try:
-        check_coordinates(network.points["easting"], network.points["northing"], crs, network.name)
-    except CRSError as error:  # a network has other means to say which axis is which
-        cure = "Name the columns, as in `--columns easting=Y,northing=X`; in gama-local XML, correct axes-xy."
-        raise CRSError(error.args[0].replace("Pass `--swap-axes`.", cure)) from None
+    # A network has other means to say which axis is which.
+    cure = tr("Name the columns, as in `--columns easting=Y,northing=X`; in gama-local XML, correct axes-xy.")
+    check_coordinates(network.points["easting"], network.points["northing"], crs, network.name, swap_cure=cure)
 
 
 def _with_control_stdev(network: Network, stdev_mm: float) -> Network:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fmgis.core.name_matching import listing
 from fmgis.errors import UndeterminedError
+from fmgis.messages import tr
 from fmgis.network.least_squares.equations import Equations
 
 
@@ -75,11 +76,15 @@ class Datum:
         chosen = np.r_[np.repeat(self.equations.network.with_role("datum"), 2), np.zeros(self.equations.set_count)]
         at_datum = motions * chosen[:, None]
         if self.defect and np.linalg.matrix_rank(at_datum, tol=1e-9) < self.defect:
-            free = compress(("shift", "turn", "change scale"), (self.shifts, self.turns, self.scales))
+            names = tr("shift"), tr("turn"), tr("change scale")
             raise UndeterminedError(
-                f"{self.equations.network.name}: the whole network can {' and '.join(free)} (datum defect "
-                f'{self.defect}). Fix two points, or mark datum points (role datum, or adj="XY"), or adjust it '
-                "with the model free."
+                tr(
+                    "{network}: the whole network can {motions} (datum defect {defect}). Fix two points, or mark datum "
+                    'points (role datum, or adj="XY"), or adjust it with the model free.',
+                    network=self.equations.network.name,
+                    motions=tr(" and ").join(compress(names, (self.shifts, self.turns, self.scales))),
+                    defect=self.defect,
+                )
             )
         return np.linalg.solve(at_datum.T @ at_datum, at_datum.T)
 
@@ -92,8 +97,8 @@ def _parts(equations: Equations) -> np.ndarray:
 
 def _disconnected(equations: Equations, members: np.ndarray) -> UndeterminedError:
     names = equations.network.points["id"][members].tolist()
-    return UndeterminedError(
-        f"{equations.network.name}: the points {listing(names, 10)} are disconnected: no observation in use joins "
-        "them to the rest, and nothing else holds them. Add observations, fix two of them, or take them out.",
-        names,
+    template = (
+        "{network}: the points {points} are disconnected: no observation in use joins them to the rest, and nothing "
+        "else holds them. Add observations, fix two of them, or take them out."
     )
+    return UndeterminedError(tr(template, network=equations.network.name, points=listing(names, 10)), names)

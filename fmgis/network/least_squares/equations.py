@@ -111,9 +111,9 @@ class Equations:
         together = (self.sighted & ~fore.any(axis=1)) | (self.angle & ~back.any(axis=1))
         if together.any():
             raise InputError(
-                "{locate} joins points with the same coordinates. Correct them, or leave a new point's coordinates "
-                "empty to have them computed.",
-                locate=self.network.locate(self.rows[together.argmax()]),
+                "{observation} joins points with the same coordinates. Correct them, or leave a new point's "
+                "coordinates empty to have them computed.",
+                observation=self.network.locate(self.rows[together.argmax()]),
             )
 
     def _inverse(self, correlations: sparse.csr_array) -> sparse.csr_array:
@@ -126,9 +126,9 @@ class Equations:
             block = correlations[members][:, members].toarray() + np.eye(len(members))
             if np.linalg.eigvalsh(block)[0] < 1e-12:
                 raise InputError(
-                    "{locate} has a covariance matrix that is not positive definite. Check the order and the units of "
-                    "its entries.",
-                    locate=self.network.locate(self.rows[members[0]]),
+                    "{observation} has a covariance matrix that is not positive definite. Check the order and the "
+                    "units of its entries.",
+                    observation=self.network.locate(self.rows[members[0]]),
                 )
             blocks.append(np.linalg.inv(block))
         back = np.argsort(order)

@@ -43,9 +43,9 @@ class Reliability:
         # The trace of a projection is its rank. One that misses by a hundredth shows an inverse lost in round-off.
         if not abs(explained.sum() - design.shape[1]) < 0.01:
             raise InputError(
-                "{locate} may weigh too much: the weights are too far apart, or the figure too weak, to compute with. "
-                "Raise the smallest stdevs.",
-                locate=network.locate(solution.equations.rows[solution.equations.stdevs.argmin()]),
+                "{observation} may weigh too much: the weights are too far apart, or the figure too weak, to "
+                "compute with. Raise the smallest stdevs.",
+                observation=network.locate(solution.equations.rows[solution.equations.stdevs.argmin()]),
             )
         if network.correlations is None:
             tested = weights.diagonal() * (1 - explained)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fmgis.core.name_matching import listing
 from fmgis.errors import ConvergenceError, UndeterminedError
+from fmgis.messages import tr
 from fmgis.network.least_squares.datum import Datum
 from fmgis.network.least_squares.equations import Equations
 from fmgis.network.least_squares.precision import diagonal_blocks, variance_factor
@@ -135,12 +136,12 @@ def _undetermined(datum: Datum, unknowns: np.ndarray, solved_for: np.ndarray, de
     motion[solved_for] = Normals(design, weights, dissection, ridge=1e-12).weakest_motion()
     moving = _moving_points(datum, motion, datum.motions(unknowns))
     names = equations.network.points["id"][moving].tolist()
-    return UndeterminedError(
-        f"{equations.network.name}: the observations do not determine the point{'s' * (len(names) > 1)} "
-        f"{listing(names, 10)}. Each needs two lines of position that cross, such as a direction and a distance. "
-        "Add an observation, or take the point out.",
-        names,
+    template = (
+        "{network}: the observations do not determine the {count:point|points} {points}. Each needs two lines of "
+        "position that cross, such as a direction and a distance. Add an observation, or take the point out."
     )
+    message = tr(template, network=equations.network.name, count=len(names), points=listing(names, 10))
+    return UndeterminedError(message, names)
 
 
 def _moving_points(datum: Datum, motion: np.ndarray, motions: np.ndarray) -> np.ndarray:
@@ -161,9 +162,9 @@ def _not_converging(equations: Equations, coordinates: np.ndarray) -> Exception:
     misses = np.abs(equations.misclosures(unknowns))
     worst = int(np.argmax(misses / equations.stdevs))
     row = int(equations.rows[worst])
-    return ConvergenceError(
-        f"{network.locate(row)} stops the adjustment from converging: it misses the other observations by "
-        f"{misses[worst] * equations.lever_arms(unknowns)[worst]:,.3f} m. Check its value, its unit, the names of its "
-        "points and their approximate coordinates.",
-        row,
+    template = (
+        "{observation} stops the adjustment from converging: it misses the other observations by {metres:,.3f} m. "
+        "Check its value, its unit, the names of its points and their approximate coordinates."
     )
+    metres = misses[worst] * equations.lever_arms(unknowns)[worst]
+    return ConvergenceError(tr(template, observation=network.locate(row), metres=metres), row)

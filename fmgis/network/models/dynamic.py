@@ -97,8 +97,8 @@ def in_two_steps(released: Network, control: Control) -> TwoSteps:
     bordered = np.block([[joint, motions[pairs]], [motions[pairs].T, np.zeros((solution.defect,) * 2)]])
     if np.linalg.matrix_rank(bordered) < len(bordered):
         raise InputError(
-            "{released}: the control is too little to place the network. Give two points or more.",
-            released=released.name,
+            "{network}: there is too little control to place the network. Give two points or more.",
+            network=released.name,
         )
     influence = np.hstack([coupling, motions])
     gain = np.linalg.solve(bordered, influence.T).T

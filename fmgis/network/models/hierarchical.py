@@ -32,9 +32,9 @@ def adjust_hierarchically(network: Network, keep_fixed: Sequence[str], doubtful:
         )
     for name in sorted({*keep_fixed, *doubtful} - {*ids}):
         raise InputError(
-            "{network} has no control point {name!r}. {hint}",
+            "{network} has no control point {id!r}. {hint}",
             network=network.name,
-            name=name,
+            id=name,
             hint=did_you_mean(name, ids),
         )
 

@@ -73,7 +73,7 @@ def layer_in_degrees(layer: Any) -> np.ndarray:
     """
     shapes = single_parts(shapely.force_2d(shapes_of(layer)))
     west, south, east, north = shapely.bounds(shapes).T
-    check_coordinates([west, east], [south, north], layer.crs, "The layer")
+    check_coordinates([west, east], [south, north], layer.crs)
     if layer.crs.is_projected and (size := max(east.max() - west.min(), north.max() - south.min())) > 0:
         shapes = shapely.segmentize(shapes, size / 200)  # its edges are straight in its own plane
     shapes = shapely.transform(shapes, partial(_unproject, layer.crs))
@@ -155,11 +155,11 @@ def _unproject(crs: Any, points: np.ndarray) -> np.ndarray:
     if (nowhere := ~((np.abs(longitude) <= 540) & (np.abs(latitude) <= 90 + _TOLERANCE_DEG))).any():
         easting, northing = points[nowhere][0]
         raise CRSError(
-            "The layer's corner at {easting:.10g}, {northing:.10g} is nowhere on Earth in {describe_crs}. Mend it, or "
+            "The layer's corner at {easting:.10g}, {northing:.10g} is nowhere on Earth in {crs}. Correct it, or "
             "give the CRS that the layer is really in.",
             easting=easting,
             northing=northing,
-            describe_crs=describe_crs(crs),
+            crs=describe_crs(crs),
         )
     return np.column_stack([longitude, np.clip(latitude, -90, 90)])
 

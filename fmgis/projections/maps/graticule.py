@@ -26,10 +26,10 @@ class Graticule:
             )
         if (count := ((east - west) / self.step + 1) * ((north - south) / self.step + 1)) > _MOST_NODES:
             raise InputError(
-                "A step of {step:g}° gives {count:,.0f} points, and {most_nodes:,} is the most. Widen the step.",
+                "A step of {step:g}° gives {count:,.0f} points, and {most:,} is the most. Widen the step.",
                 step=self.step,
                 count=count,
-                most_nodes=_MOST_NODES,
+                most=_MOST_NODES,
             )
 
     def longitudes_and_latitudes(self) -> tuple[np.ndarray, np.ndarray]:
