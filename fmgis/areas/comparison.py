@@ -36,13 +36,37 @@ SIZE_LIMITS_HA = (1.0, 10.0, 100.0, 300.0, 1000.0, 1500.0, 3000.0)  # from 300 o
 
 @dataclass(frozen=True)
 class AreaComparison:
-    """A difference is a method's area less the reference's.
+    """The result of `compare_areas`. A difference is a method's area minus the reference's.
 
-    table: each parcel's areas. `differences` has its differences.
-    summary: for each method the total, the mean, largest and summed absolute difference, that sum in `ppm` of the
-        reference's total, the signed `net_ppm`, and the `rank` by ppm.
-    classes: how many parcels differ by less than each limit, and by the last limit or more.
-    sizes: the differences by the parcels' size.
+    Attributes
+    ----------
+    reference : str
+        The method that the others are compared with.
+    table : DataFrame
+        A row for each parcel: `parcel_id`, `<method>_m2`, `status` ("ok", "repaired" or "rejected"), `note`, and the
+        layer's own columns. Or the table of areas that was given.
+    summary : DataFrame
+        A row for each `method`: `parcels`, `total_m2`, `total_ha`, `mean_abs_difference_m2`, `max_abs_difference_m2`,
+        `sum_abs_difference_m2`, that sum in `ppm` of the reference's total, the signed `net_ppm`, and the `rank` by
+        `ppm`.
+    classes : DataFrame
+        For each `method`, the `parcels` whose `difference` is "under" each `limit_m2`, or "at least" the last, and
+        their `share_percent`.
+    sizes : DataFrame
+        The statistics of `summary` for each method and class of parcel size, `from_ha` up to `below_ha`.
+    differences : DataFrame
+        `parcel_id`, the reference's area, and `<method>_difference_m2` for each other method.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas, shapely
+    >>> square = geopandas.GeoSeries([shapely.box(600_000, 4_400_000, 600_100, 4_400_100)], crs=5254)
+    >>> result = fmgis.compare_areas(square, ["tm3", "utm"])
+    >>> result
+    AreaComparison(parcels=1, reference='geodesic', closest first: utm, tm3)
+    >>> result.differences.round(2)
+       parcel_id  geodesic_m2  tm3_difference_m2  utm_difference_m2
+    0          0      9997.54               2.46              -1.92
     """
 
     reference: str
@@ -56,8 +80,23 @@ class AreaComparison:
         return differences(self.table, self.summary["method"].tolist(), self.reference)
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """The methods ranked by their summed difference."""
+        """Draw the methods, ranked by their summed difference.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            Language of the labels and numbers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook. Save it with `savefig`.
+        """
         return ranking_chart(self.summary, language)
+
+    def __repr__(self) -> str:
+        ranked = listing(self.summary.dropna(subset="rank").sort_values("rank", kind="stable")["method"])
+        return f"AreaComparison(parcels={len(self.table)}, reference={self.reference!r}, closest first: {ranked})"
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary)
@@ -76,11 +115,56 @@ def compare_areas(
     tm3_meridian: int | None = None,
     utm_zone: int | None = None,
 ) -> AreaComparison:
-    """Measure parcels by several methods, by default all projections, and compare each with the true area.
+    """Measure parcels by several methods, and compare each method with the true area.
 
-    `parcels`, and the options from `parameters` on, are as for `measure_area`. A CRS of your own goes among the methods
-    as "name=EPSG:32636". In place of parcels this takes a ready table with a `<method>_m2` column for each method, as a
-    DataFrame or a file. `reference` names another method to compare with.
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries, DataFrame or path
+        Polygons with a CRS. Or a table of areas that are already measured, with a column `<method>_m2` for each method.
+    methods : list, optional
+        Methods as for `measure_area`. Give a CRS of your own as "name=EPSG:32636". By default all projections, or all
+        the columns of a table.
+    reference : str, optional
+        The method to compare with. By default "geodesic", or "gillissen" in a table that has only that.
+    limits_m2 : list of float, default (15, 20, 30, 50)
+        Limits of the classes of difference, in m², rising.
+    size_limits_ha : list of float, default (1, 10, 100, 300, 1000, 1500, 3000)
+        Limits of the classes of parcel size, in hectares, rising.
+    parameters : {"fitted", "thesis"}, default "fitted"
+        Parameters of the equal-area projections: fitted to the layer's extent, or the fixed ones of Kurtipek's thesis.
+        "thesis" also fixes the UTM zone.
+    edges : {"straight", "geodesic"}, default "straight"
+        In a projection, whether an edge is the straight line between its corners, or follows the geodesic.
+    chord_length : float, default 100.0
+        Length of the chords in Gillissen's method, in metres. At least 1.
+    tm3_meridian : int, optional
+        Central meridian of one 3° zone for all parcels, in degrees. By default each parcel is in its own zone.
+    utm_zone : int, optional
+        One UTM zone for all parcels, 1 to 60. By default each parcel is in its own zone.
+
+    Returns
+    -------
+    AreaComparison
+        Each parcel's areas, and the differences by method, by class and by parcel size.
+
+    Raises
+    ------
+    InputError
+        If a method is unknown, or an option for measuring is given with a table of areas.
+
+    See Also
+    --------
+    recommend_projection : Choose the best projection, and see why the areas differ.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> result = fmgis.compare_areas("data/regions/sample/parcels.gpkg", ["tm3", "utm"])
+    >>> result.summary[["method", "parcels", "ppm"]].round(1)
+         method  parcels    ppm
+    0  geodesic       25    0.0
+    1       tm3       25    7.5
+    2       utm       25  645.1
     """
     table, settings = _read_if_path(parcels), MethodSettings(parameters, edges, chord_length, tm3_meridian, utm_zone)
     has_geometry = isinstance(table, gpd.GeoDataFrame) and table.active_geometry_name in table

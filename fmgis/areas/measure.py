@@ -33,16 +33,60 @@ def measure_area(
     tm3_meridian: int | None = None,
     utm_zone: int | None = None,
 ) -> pd.Series:
-    """Each parcel's area in m², for a file, or a GeoDataFrame or GeoSeries with a CRS, also of dask-geopandas.
+    """Measure each parcel's area in m², on the ellipsoid or in a projection.
 
-    A faulty outline is measured as repaired, and a parcel that cannot be measured gets NaN. A warning names both.
+    Holes are subtracted and parts are added, whatever the winding. A faulty outline is measured as repaired. A warning
+    names the parcels that were repaired or could not be measured.
 
-    method: geodesic (the true area), kimerling, gillissen, danielsen, grid (the layer's own plane), tm3, utm, albers,
-        cylindrical, behrmann, bonne, laea, sinusoidal, or any projected CRS.
-    parameters: of the equal-area projections: "fitted" to the layer, or those of Kurtipek's "thesis".
-    edges: in a projection they are "straight" between the corners, or follow the "geodesic".
-    chord_length: of Gillissen's method, in metres.
-    tm3_meridian, utm_zone: one zone for all parcels. By default each is measured in its own.
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        Polygons with a CRS, also of dask-geopandas. A path is read with `read_parcels`.
+    method : str, int or CRS, default "geodesic"
+        How to measure:
+
+        - "geodesic": the true area on the ellipsoid of the layer's CRS.
+        - "kimerling", "gillissen", "danielsen": other formulas on the ellipsoid.
+        - "grid": the plane of the layer's own CRS, as a GIS gives it.
+        - "tm3", "utm": the 3° or the 6° zone.
+        - "albers", "cylindrical", "behrmann", "bonne", "laea", "sinusoidal": equal-area projections.
+        - Any projected CRS, such as "EPSG:32636".
+    parameters : {"fitted", "thesis"}, default "fitted"
+        Parameters of the equal-area projections: fitted to the layer's extent, or the fixed ones of Kurtipek's thesis.
+        "thesis" also fixes the UTM zone.
+    edges : {"straight", "geodesic"}, default "straight"
+        In a projection, whether an edge is the straight line between its corners, or follows the geodesic.
+    chord_length : float, default 100.0
+        Length of the chords in Gillissen's method, in metres. At least 1.
+    tm3_meridian : int, optional
+        Central meridian of one 3° zone for all parcels, in degrees. By default each parcel is in its own zone.
+    utm_zone : int, optional
+        One UTM zone for all parcels, 1 to 60. By default each parcel is in its own zone.
+
+    Returns
+    -------
+    Series
+        Areas in m², with the layer's index and the name `<method>_m2`. NaN where a parcel cannot be measured.
+
+    Raises
+    ------
+    CRSError
+        If the layer has no CRS or its coordinates do not fit it, or for "grid" on a layer in degrees.
+
+    See Also
+    --------
+    compare_areas : Several methods side by side.
+
+    Examples
+    --------
+    A hectare on the map, 100 km east of the central meridian, is smaller on the ground:
+
+    >>> import fmgis, geopandas, shapely
+    >>> square = geopandas.GeoSeries([shapely.box(600_000, 4_400_000, 600_100, 4_400_100)], crs=5254)
+    >>> fmgis.measure_area(square, "grid").round(2).tolist()
+    [10000.0]
+    >>> fmgis.measure_area(square).round(2).tolist()
+    [9997.54]
     """
     layer, named = as_layer(parcels), parse_methods(method)
     if len(named) != 1:

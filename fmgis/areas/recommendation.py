@@ -36,18 +36,46 @@ _FINEST_M2 = 0.01  # the last digit of a registered area
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The projection whose areas, with straight edges as a GIS draws them, lie closest to the true ones in sum.
+    """The result of `recommend_projection`: one CRS that holds every parcel, and the reasons for it.
 
-    It is one CRS that holds every parcel. If no method offers that, `method` and `crs` are None. Projections are equal
-    if no parcel's two areas differ measurably: by more than 0.01 m², and more than a strip 1 mm wide along one side of
-    a square of that area. Of those that equal the closest, the most widely supported is recommended.
+    Attributes
+    ----------
+    method : str or None
+        The recommended method. None if no candidate holds every parcel in one CRS.
+    crs : pyproj.CRS or None
+        Its CRS, on the layer's datum.
+    causes : DataFrame
+        A row for each `method`, closest first: the `parcels` measured; `difference_sum_m2`, `difference_max_m2` and
+        `difference_max_ppm`; the part caused by the projection's scale (`scale_sum_m2`, `scale_max_m2`) and by straight
+        edges (`edges_sum_m2`, `edges_max_m2`); the `worst_parcel`; and `equal_to_best`. Sums are of absolute values.
+    parcels : int
+        Number of parcels with a true area.
+    zones : dict
+        For "tm3" and "utm", the numbers of the zones that the parcels lie in.
+    crossing : dict
+        For "tm3" and "utm", the number of parcels that cross a zone's edge.
+    usual_crs : pyproj.CRS
+        The layer's own projection. For a layer in degrees, the 3° zone of its middle, or that of `tm3_meridian`.
+    usual_method : str
+        "grid", or "tm3" for a layer in degrees.
+    by_zone : bool
+        Whether `usual_method` measures the parcels in several zones, and not all in `usual_crs`.
+    equal : list of str
+        The other methods that are as good, the more widely supported first.
+    wkt : str or None
+        The recommended CRS as WKT.
+    proj_string : str or None
+        The same as a PROJ string, which names the ellipsoid but not the datum.
 
-    causes: for each projection, closest first, the summed and the largest difference, and the same for its two causes:
-        the projection's `scale`, and straight `edges`. A parcel's difference is the sum of the two.
-        `equal_to_best` marks the equal ones.
-    zones: for tm3 and utm, the zones that the parcels lie in. `crossing` counts the parcels that cross a zone's edge.
-    usual_crs: the layer's own projection or, for a layer in degrees, the 3° zone of its middle, or `tm3_meridian`'s.
-    usual_method: "grid" or "tm3". With `by_zone`, parcels are measured in several zones, and not all in `usual_crs`.
+    Examples
+    --------
+    >>> import fmgis, geopandas, shapely
+    >>> square = geopandas.GeoSeries([shapely.box(600_000, 4_400_000, 600_100, 4_400_100)], crs=5254)
+    >>> best = fmgis.recommend_projection(square, ["tm3", "albers", "laea"])
+    >>> best
+    Recommendation('albers', equal=['laea'], parcels=1)
+    >>> best.zones
+    {'tm3': [10], 'utm': [36]}
     """
 
     method: str | None
@@ -77,7 +105,14 @@ class Recommendation:
             return self.crs.to_proj4() if self.crs else None
 
     def record(self) -> dict[str, Any]:
-        """As plain values, for JSON."""
+        """Give the recommendation as plain values, for JSON.
+
+        Returns
+        -------
+        dict
+            `method`, `equal`, `crs`, `proj_string`, `wkt`, `worst_error_m2`, `worst_error_ppm`, `worst_parcel`,
+            `summed_error_m2`, `parcels`, the zones, and the usual CRS.
+        """
         best = self.causes[self.causes["method"] == self.method].to_dict("records")
         statistics = {"worst_error_m2": "difference_max_m2", "worst_error_ppm": "difference_max_ppm"}
         statistics |= {"worst_parcel": "worst_parcel", "summed_error_m2": "difference_sum_m2"}
@@ -100,7 +135,22 @@ class Recommendation:
         }
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
+        """Draw each projection's summed difference, split into the effects of its scale and of straight edges.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            Language of the labels and numbers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook. Save it with `savefig`.
+        """
         return causes_chart(self.causes, language)
+
+    def __repr__(self) -> str:
+        return f"Recommendation({self.method!r}, equal={self.equal}, parcels={self.parcels})"
 
     def _repr_html_(self) -> str:
         facts = [f"{name}: {value}" for name, value in self.record().items() if not name.endswith(("version", "wkt"))]
@@ -117,9 +167,45 @@ def recommend_projection(
     tm3_meridian: int | None = None,
     utm_zone: int | None = None,
 ) -> Recommendation:
-    """Choose among the projections in `methods`. The rest is as for `measure_area`.
+    """Find the projection whose areas, with straight edges as a GIS draws them, are closest to the true ones.
 
-    `edges` and `chord_length` change nothing here: both kinds of edge are measured, and only in projections.
+    Projections count as equal if no parcel's two areas differ by more than 0.01 m² and by more than a strip 1 mm wide
+    along one side of a square of that area. Of those that equal the closest, the most widely supported is recommended.
+
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        Polygons with a CRS, also of dask-geopandas. A path is read with `read_parcels`.
+    methods : str or list, default all projections
+        The candidates, as for `measure_area`. Methods on the ellipsoid are ignored.
+    parameters : {"fitted", "thesis"}, default "fitted"
+        Parameters of the equal-area projections: fitted to the layer's extent, or the fixed ones of Kurtipek's thesis.
+        "thesis" also fixes the UTM zone.
+    edges : {"straight", "geodesic"}, default "straight"
+        Has no effect here: both kinds of edge are measured.
+    chord_length : float, default 100.0
+        Has no effect here.
+    tm3_meridian : int, optional
+        Central meridian of one 3° zone for all parcels, in degrees. By default each parcel is in its own zone.
+    utm_zone : int, optional
+        One UTM zone for all parcels, 1 to 60. By default each parcel is in its own zone.
+
+    Returns
+    -------
+    Recommendation
+        The method and its CRS, and the causes of each candidate's differences.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> best = fmgis.recommend_projection("data/regions/sample/parcels.gpkg", ["tm3", "utm", "laea"])
+    >>> best.method
+    'laea'
+    >>> best.causes[["method", "difference_max_ppm"]].round(1)
+      method  difference_max_ppm
+    0   laea                 0.0
+    1    tm3                14.7
+    2    utm               748.0
     """
     layer = as_layer(parcels)
     unfit = (*ON_ELLIPSOID, "grid") if layer.crs.is_geographic else ON_ELLIPSOID

@@ -38,11 +38,31 @@ _SHORT_OF_HALF_M2 = 0.000025  # corners in centimetres give areas in steps of tw
 
 @dataclass(frozen=True)
 class Tolerance:
-    """For an area F in m²: `constant_m2` + `root`·√F + `share`·F, and a percentage of the part of F in each band.
+    """A rule of your own for how far a measured area may differ from the registered one.
 
-    `bands` are pairs of where a band starts, in m², and its percentage. Each runs up to the next.
-    `corner_radius_m` adds what the area can lose or gain if each corner moves that far. That depends on the outline,
-    so a call with an area leaves it out.
+    For a registered area F in m², the tolerance is `constant_m2` + `root`·√F + `share`·F, plus a percentage of the part
+    of F in each band. Call it with areas in m² to get their tolerances in m². At least one term must be above 0.
+
+    Parameters
+    ----------
+    constant_m2 : float, default 0.0
+        A fixed part, in m².
+    root : float, default 0.0
+        Factor of √F, in metres.
+    share : float, default 0.0
+        Factor of F: 0.001 is 0.1 %.
+    bands : tuple of (float, float), default ()
+        Pairs of where a band starts, in m², and its percentage. The first starts at 0, and each runs up to the next.
+    corner_radius_m : float, default 0.0
+        Adds what the area can lose or gain if each corner moves this far, in metres. That depends on the outline, so
+        `check_registered_areas` applies it, and a call with an area does not.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> tolerance = fmgis.Tolerance(bands=((0, 1.0), (1000, 0.5)))
+    >>> tolerance([500, 3000]).tolist()
+    [5.0, 20.0]
     """
 
     constant_m2: float = 0.0
@@ -162,25 +182,61 @@ def check_registered_areas(
     rounding: float | None = None,
     survey_method: SurveyMethods | None = None,
 ) -> pd.DataFrame:
-    """Set each parcel's registered area against its grid area and its true area, with a verdict on each.
+    """Compare each parcel's registered area with its grid area and its true area, and give a verdict on each.
 
-    A verdict is "within" or "outside" the tolerance, or "too coarse" where the corners' rounding could decide it.
-    It compares the areas and the tolerance to 0.01 m², as they are printed.
+    A verdict is "within" or "outside" the tolerance, "too coarse" where the rounding of the corners could decide it,
+    "not registered" or "not measured". Areas and tolerances are compared to 0.01 m², as they are printed. The named
+    rules are from secondary sources.
 
-    column: holds the registered areas. By default it is known by its heading, such as `registered_m2`, Tapu Alanı,
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        Polygons with a CRS, also of dask-geopandas. A path is read with `read_parcels`.
+    column : str, optional
+        Column of the registered areas. By default it is found by its heading, such as `registered_m2`, Tapu Alanı,
         Yüzölçümü, or Alan in the land registry's exports. A notice says which was taken, or that none was.
-    unit: theirs: "m2", "dekar" or "ha". By default the one that the heading ends in, or else m².
-    decimal: their decimal mark, where text such as 2.992 leaves it open.
-    tolerance: "2022"; "2022-provisional", for provisional coordinates; "1988-built-up" or "1988-open", with
-        `map_scale`; or a Tolerance of your own, or its terms, as in {"corner_radius_m": 1.5}.
-        The named rules are from secondary sources.
-    survey_method: for "2022-provisional", how the corners were found, such as "photogrammetric", or a list. Most need
-        `map_scale`. The result then has each parcel's `smallest_m2` and `largest_m2`.
-    grid: the projection that the register was computed in; by default the layer's own, or tm3 for one in degrees.
-    corner_accuracy: the standard error of a corner's coordinates in metres. With it, each area gets a standard error,
-        which includes the rounding.
-    rounding: the step in metres that the corners were rounded to, or 0. By default their decimals show it, or
-        the columns that `change_datum` added.
+    unit : {"m2", "dekar", "ha"}, optional
+        Unit of that column. By default the one that its heading ends in, or else m².
+    decimal : {".", ","}, optional
+        Its decimal mark, where text such as 2.992 leaves that open.
+    tolerance : str, Tolerance or dict, default "2022"
+        The rule: "2022"; "2022-provisional", for provisional coordinates; "1988-built-up" or "1988-open"; or a
+        `Tolerance`, or its terms, as in `{"corner_radius_m": 1.5}`.
+    map_scale : float, optional
+        Scale denominator of the map, such as 5000. The rules of 1988 need it, as do survey methods from a map or
+        photos.
+    grid : str, int or CRS, optional
+        The projection that the register was computed in. By default the layer's own, or "tm3" for a layer in degrees.
+    corner_accuracy : float, optional
+        Standard error of a corner's coordinates, in metres. With it, each area gets a standard error.
+    rounding : float, optional
+        The step that the corners were rounded to, in metres, or 0. By default their decimals show it, or the columns
+        that `change_datum` added.
+    survey_method : str or list of str, optional
+        For "2022-provisional", how the corners were found: "digital", "prismatic", "tacheometric",
+        "tacheometric-within-100-m", "prismatic-sheet", "tacheometric-sheet", "photogrammetric",
+        "digital-photogrammetric" or "photoplan". Of several, the coarsest counts.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parcel, with the layer's index:
+
+        - `parcel_id`, `geodesic_m2`, `grid_m2`, and the outline's `status` and `note`.
+        - With registered areas: `registered_m2`, `tolerance_m2`, `rounding_error_m2`, `grid_difference_m2` and
+          `true_difference_m2` (measured minus registered), `grid_verdict` and `true_verdict`.
+        - With a corner radius: `smallest_m2` and `largest_m2`, between which the registered area must lie.
+        - With `corner_accuracy`: `standard_error_m2`, which includes the rounding.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> checked = fmgis.check_registered_areas("data/regions/sample/parcels.gpkg", "registered_m2")
+    >>> checked[["parcel_id", "grid_difference_m2", "tolerance_m2", "grid_verdict"]].head(3).round(2)
+      parcel_id  grid_difference_m2  tolerance_m2 grid_verdict
+    0         1                6.46       4969.13       within
+    1         2              850.98       5034.47       within
+    2         3              396.56       8830.03       within
     """
     settings = RegisterSettings(
         column, unit, decimal, tolerance, map_scale, grid, corner_accuracy, rounding, survey_method

@@ -10,10 +10,31 @@ from fmgis.geodesy.ellipsoid import Ellipsoid
 
 
 def area_standard_error(corners: ArrayLike, accuracy: ArrayLike) -> float:
-    """The standard error, in m², of the area within `corners`: (n, 2) eastings and northings in metres, each once.
+    """Propagate the errors of a ring's corners to its area.
 
-    `accuracy` is the standard error of a coordinate in metres, for all corners or (n,) for each. Or it is their
-    full covariance, (2n, 2n) in m², with the easting and northing of each corner in turn, as an adjustment gives it.
+    Parameters
+    ----------
+    corners : array_like, shape (n, 2)
+        Eastings and northings in metres, in order around the ring, each corner once. At least three.
+    accuracy : float or array_like
+        Standard error of a coordinate in metres: one for all corners, or shape (n,) for each. Or their full covariance
+        in m², shape (2n, 2n), with the easting and northing of each corner in turn, as `Adjustment.covariance` gives
+        it.
+
+    Returns
+    -------
+    float
+        Standard error of the area, in m².
+
+    See Also
+    --------
+    check_registered_areas : With `corner_accuracy`, the standard errors of a whole layer.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> round(fmgis.area_standard_error([(0, 0), (100, 0), (100, 100), (0, 100)], 0.05), 2)
+    7.07
     """
     try:
         points, stated = np.array(corners, float, ndmin=1), np.asarray(accuracy, float)

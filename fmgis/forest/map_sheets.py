@@ -45,9 +45,12 @@ def sheet_name(lon: ArrayLike, lat: ArrayLike, scale: int = 25_000) -> np.ndarra
 
     Parameters
     ----------
-    lon, lat : array_like
-        In degrees, on the datum of the sheets. A point on an edge goes to the sheet east or north of it.
+    lon : array_like
+        Longitudes in degrees, on the datum of the sheets.
+    lat : array_like
+        Latitudes in degrees. A point on an edge goes to the sheet east or north of it.
     scale : {100000, 50000, 25000, 10000, 5000, 2000, 1000}, default 25000
+        Scale denominator of the sheets.
 
     Returns
     -------
@@ -57,9 +60,10 @@ def sheet_name(lon: ArrayLike, lat: ArrayLike, scale: int = 25_000) -> np.ndarra
 
     Examples
     --------
-    >>> sheet_name([26.41, 32.86], [41.25001, 39.93]).tolist()
+    >>> import fmgis
+    >>> fmgis.sheet_name([26.41, 32.86], [41.25001, 39.93]).tolist()
     ['F16-b3', 'I29-b1']
-    >>> sheet_name([26.41], [41.25001], scale=1000).tolist()
+    >>> fmgis.sheet_name([26.41], [41.25001], scale=1000).tolist()
     ['F16-b-24-d-4-c']
     """
     try:
@@ -79,6 +83,7 @@ def find_sheets(layer: Parcels, scale: int = 25_000) -> pd.DataFrame:
     layer : GeoDataFrame or path
         Polygons, lines or points, in any CRS.
     scale : {100000, 50000, 25000, 10000, 5000, 2000, 1000}, default 25000
+        Scale denominator of the sheets.
 
     Returns
     -------
@@ -88,9 +93,9 @@ def find_sheets(layer: Parcels, scale: int = 25_000) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import geopandas, shapely
+    >>> import fmgis, geopandas, shapely
     >>> plot = geopandas.GeoSeries([shapely.box(26.49, 41.3, 26.53, 41.31)], crs=4326)
-    >>> find_sheets(plot).values.tolist()
+    >>> fmgis.find_sheets(plot).values.tolist()
     [['F17-a4', 'F17-a4, F16-b3']]
     """
     return pd.concat(as_layer(layer).select([]).each_rows(tr("Naming sheets"), _table, scale))

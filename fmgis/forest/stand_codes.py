@@ -81,7 +81,8 @@ def split_stand_codes(codes: Iterable[str | None], *, species: Sequence[str] | N
 
     Examples
     --------
-    >>> split_stand_codes(["KnMd1/bc3", "BÇk"])[["species", "closure", "code_status"]].values.tolist()
+    >>> import fmgis
+    >>> fmgis.split_stand_codes(["KnMd1/bc3", "BÇk"])[["species", "closure", "code_status"]].values.tolist()
     [['Kn+M', '1', 'understood'], ['Çk', 'B', 'understood']]
     """
     if isinstance(codes, str):

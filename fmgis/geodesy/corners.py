@@ -43,6 +43,9 @@ class Corners(Generic[Table, Layer]):
     new: Layer
     rows: int  # of the table
 
+    def __repr__(self) -> str:
+        return f"Corners(rows={self.rows}; see .table, .old and .new)"
+
 
 def list_corners(
     layer: PartitionedLayer, move: Move, target: pyproj.CRS

@@ -67,10 +67,34 @@ class ChangeSettings:
 
 @dataclass(frozen=True)
 class DatumChange:
-    """One transformation. Call it on any layer in the `source` CRS; heights stay as they are.
+    """One transformation between two CRSs, from `find_datum_change`.
 
-    method: PROJ's operation, or the HelmertFit, whose `transformation.parameters` are a, b, cY and cX.
-    via: the target's projection on the source's datum, if coordinates go there before the Helmert transformation.
+    Call it on any layer in the `source` CRS, or on its path, to get a GeoDataFrame in the `target` CRS. Heights stay as
+    they are.
+
+    Attributes
+    ----------
+    source : pyproj.CRS
+        The old CRS.
+    target : pyproj.CRS
+        The new CRS.
+    method : Operation or HelmertFit
+        PROJ's operation, with its `name` and `accuracy_m`, or the fit to the common points.
+    via : pyproj.CRS or None
+        The target's projection on the source's datum, if coordinates go there before the Helmert transformation.
+    limits : FitLimits
+        The `max_sigma0` and `max_residual` that the fit was checked against, in metres.
+    residuals : DataFrame
+        The `points` of the `HelmertFit`. It has no rows for PROJ's operation.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> change = fmgis.find_datum_change("data/ed50/parcels.gpkg", common_points="data/ed50/common_points.csv")
+    >>> change
+    DatumChange('ED50 / TM30' → 'TUREF / TM30', HelmertFit(points=12, outliers=['N7'], σ₀ = 0.0266, scale +3.39 ppm))
+    >>> change("data/ed50/parcels.gpkg").crs.to_epsg()
+    5254
     """
 
     source: pyproj.CRS
@@ -84,12 +108,35 @@ class DatumChange:
         return self._moved(frame.assign(**recorded_rounding(frame)) if is_coarse(frame) else frame)
 
     def corners(self, layer: gpd.GeoDataFrame | FilePath) -> Corners[pd.DataFrame, gpd.GeoDataFrame]:
-        """The old and new coordinates of the layer's corners: `.table`, and `.old` and `.new` to write as NCN."""
+        """List the old and new coordinates of a layer's corners.
+
+        Parameters
+        ----------
+        layer : GeoDataFrame or path
+            A layer in the `source` CRS.
+
+        Returns
+        -------
+        Corners
+            Its `table` has a row for each corner of each parcel. `old` and `new` have each corner once, as layers of
+            points to write as NCN. Corners are named FM1, FM2 and so on.
+        """
         listed = list_corners(PartitionedLayer.of(self._in_source(layer)), self.move, self.target)
         return Corners(listed.table.compute(), listed.old.compute(), listed.new.compute(), listed.rows)
 
     def move(self, points: np.ndarray) -> np.ndarray:
-        """Rows of easting and northing, from the source to the target."""
+        """Transform bare coordinates.
+
+        Parameters
+        ----------
+        points : ndarray, shape (n, 2)
+            Eastings and northings in the `source` CRS.
+
+        Returns
+        -------
+        ndarray, shape (n, 2)
+            Eastings and northings in the `target` CRS.
+        """
         if isinstance(self.method, Operation):
             moved = _by_proj(self.method, points)
         else:
@@ -104,7 +151,18 @@ class DatumChange:
         return moved
 
     def in_parts(self, layer: PartitionedLayer) -> PartitionedLayer:
-        """As a call, but lazily."""
+        """Transform a layer part by part, as a pipeline's stage does.
+
+        Parameters
+        ----------
+        layer : PartitionedLayer
+            A layer in the `source` CRS. That is not checked.
+
+        Returns
+        -------
+        PartitionedLayer
+            The layer in the `target` CRS. Each part is transformed when it is read.
+        """
         coarse = any(layer.each_rows(tr("Finding the corners' rounding"), is_coarse))
         return replace(layer.map_rows(self._moved_rows, coarse), crs=self.target)
 
@@ -115,7 +173,15 @@ class DatumChange:
         return self.method.points
 
     def record(self) -> dict[str, Any]:
-        """As plain values, for JSON. An unknown number is None."""
+        """Give the transformation as plain values, for JSON. An unknown number is None.
+
+        Returns
+        -------
+        dict
+            `source`, `target` and `method`. For "proj" also `operation`, `accuracy_m` and `pipeline`. For "helmert"
+            also `a`, `b`, `cY`, `cX`, `scale`, `rotation_deg`, `sigma0_m`, `largest_residual_m`, `points_used`,
+            `outliers`, `suspects`, `trusted`, and the limits and the scale test.
+        """
         facts: dict[str, Any] = {"version": 1, "source": describe_crs(self.source), "target": describe_crs(self.target)}
         if isinstance(self.method, Operation):
             facts |= {"method": "proj", "operation": self.method.name, "accuracy_m": self.method.accuracy_m}
@@ -130,6 +196,10 @@ class DatumChange:
             facts |= fit.transformation.parameters | asdict(fit.transformation)
             facts |= {"scale_error_ppm": test.standard_error_ppm, "scale_significant": test.significant}
         return {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in facts.items()}
+
+    def __repr__(self) -> str:
+        method = repr(self.method.name) if isinstance(self.method, Operation) else self.method
+        return f"DatumChange({self.source.name!r} → {self.target.name!r}, {method})"
 
     def _repr_html_(self) -> str:
         facts = [f"{name}: {value}" for name, value in self.record().items() if name != "version"]
@@ -171,16 +241,54 @@ def change_datum(
     max_residual: float = FitLimits.max_residual,
     guards: Guards = "warn",
 ) -> gpd.GeoDataFrame:
-    """The layer in the `target` CRS, by default its own projection on TUREF. A notice says how, and how well.
+    """Transform a layer to another datum, by one of PROJ's operations or by a Helmert fit to common points.
 
-    If corners were rounded to a centimetre or more, the columns `rounding_east_m` and `rounding_north_m` record it.
+    A notice says which method was used, and how accurate it is. Heights stay as they are.
 
-    operation: the name or code of PROJ's operation, such as "EPSG:1783"; by default the most accurate for the place.
-    common_points: a DataFrame or file of points known in both systems. With it the method is a plane Helmert fit.
-    columns: its columns for the id, the source's easting and northing, and the target's; by default the first five.
-    drop_outliers: leave out the points that fail their test (the default), or only report them.
-    max_sigma0, max_residual: the fit's limits in metres, for its standard error (0.1) and a point's residual (0.3).
-    guards: "warn" of a fit that is over a limit or has too few points to be checked (the default), or "refuse" it.
+    Parameters
+    ----------
+    layer : GeoDataFrame or path
+        A layer with a CRS. A path is read with `read_parcels`.
+    target : CRS, str or int, optional
+        The new CRS. By default the layer's own projection on TUREF.
+    operation : str, optional
+        Name or code of PROJ's operation, such as "EPSG:1783". By default the most accurate one for the place.
+    common_points : DataFrame or path, optional
+        Points known in both systems. With them the method is a plane Helmert fit. Not with `operation`.
+    columns : list of str, optional
+        Their five columns: the id, the source's easting and northing, and the target's. By default the first five.
+    drop_outliers : bool, default True
+        Leave out the common points that fail their test, and not only report them.
+    max_sigma0 : float, default 0.1
+        Limit of the fit's standard error, in metres.
+    max_residual : float, default 0.3
+        Limit of a common point's residual, in metres.
+    guards : {"warn", "refuse"}, default "warn"
+        What to do if the fit is over a limit, or has too few points to be checked.
+
+    Returns
+    -------
+    GeoDataFrame
+        The layer in the `target` CRS. If its corners were rounded more coarsely than 2 mm, the added columns
+        `rounding_east_m` and `rounding_north_m` record the step.
+
+    Raises
+    ------
+    CRSError
+        If PROJ knows no operation for the place. Two datums are never taken for one.
+    InputError
+        If the common points put the layer far from where PROJ does, or `guards` refuses the fit.
+
+    See Also
+    --------
+    find_datum_change : The transformation itself, with its parameters and residuals.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> parcels = fmgis.change_datum("data/ed50/parcels.gpkg", common_points="data/ed50/common_points.csv")
+    >>> parcels.crs.name
+    'TUREF / TM30'
     """
     arguments = locals() | {"layer": layer_with_crs(layer)}
     return find_datum_change(**arguments)(arguments["layer"])
@@ -198,9 +306,48 @@ def find_datum_change(
     max_residual: float = FitLimits.max_residual,
     guards: Guards = "warn",
 ) -> DatumChange:
-    """The transformation that `change_datum` applies, given the same arguments.
+    """Find the transformation that `change_datum` would apply, to inspect it or to apply it to several layers.
 
-    Call it on a layer. It also has `.record()` with a, b, cY and cX, `.residuals`, and `.corners(layer)`.
+    Parameters
+    ----------
+    layer : GeoDataFrame or path
+        A layer with a CRS. A path is read with `read_parcels`.
+    target : CRS, str or int, optional
+        The new CRS. By default the layer's own projection on TUREF.
+    operation : str, optional
+        Name or code of PROJ's operation, such as "EPSG:1783". By default the most accurate one for the place.
+    common_points : DataFrame or path, optional
+        Points known in both systems. With them the method is a plane Helmert fit. Not with `operation`.
+    columns : list of str, optional
+        Their five columns: the id, the source's easting and northing, and the target's. By default the first five.
+    drop_outliers : bool, default True
+        Leave out the common points that fail their test, and not only report them.
+    max_sigma0 : float, default 0.1
+        Limit of the fit's standard error, in metres.
+    max_residual : float, default 0.3
+        Limit of a common point's residual, in metres.
+    guards : {"warn", "refuse"}, default "warn"
+        What to do if the fit is over a limit, or has too few points to be checked.
+
+    Returns
+    -------
+    DatumChange
+        Call it on a layer. It has the parameters, the residuals, and the list of old and new corners.
+
+    Raises
+    ------
+    CRSError
+        If PROJ knows no operation for the place. Two datums are never taken for one.
+    InputError
+        If the common points put the layer far from where PROJ does, or `guards` refuses the fit.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> change = fmgis.find_datum_change("data/ed50/parcels.gpkg", common_points="data/ed50/common_points.csv")
+    >>> record = change.record()
+    >>> record["outliers"], round(record["sigma0_m"], 3)
+    (['N7'], 0.027)
     """
     frame, points = layer_with_crs(layer), read_if_path(common_points, "read_table")
     settings = ChangeSettings(operation, columns, drop_outliers, FitLimits(max_sigma0, max_residual), guards)

@@ -65,15 +65,39 @@ class ScaleTest:
 
 @dataclass(frozen=True)
 class HelmertFit:
-    """`points` has a row for each common point: `id`, `easting` and `northing` (the target's), `residual_easting_m`,
-    `residual_northing_m` and `residual_m` (transformed minus given), `statistic`, `limit`, `outlier` and `used`.
+    """The result of `fit_helmert`. Where the points are too few for a statistic, it is NaN.
 
-    `sigma0` is the standard error of unit weight: metres for a coordinate of weight 1, or a plain factor if a
-    covariance was given. Where the points are too few for a statistic, it is NaN.
+    Attributes
+    ----------
+    transformation : Helmert
+        Call it with rows of easting and northing. It has `scale`, `rotation_deg` (anticlockwise), and the `parameters`
+        a, b, cY and cX of Y = cY + a·y + b·x and X = cX + a·x − b·y, where Y is the easting.
+    points : DataFrame
+        A row for each common point: `id`; the target's `easting` and `northing`; `residual_easting_m`,
+        `residual_northing_m` and `residual_m` (transformed minus given); the test's `statistic` and `limit`; `outlier`;
+        and `used`. Without a covariance also `detectable_m`, the error that would bring the point to its limit.
+    sigma0 : float
+        Standard error of unit weight: metres for a coordinate of weight 1, or a plain factor if a covariance was given.
+    degrees_of_freedom : int
+        Twice the number of points used, minus 4.
+    scale_test : ScaleTest
+        The scale's `difference_ppm` from 1, its `standard_error_ppm`, and whether it is `significant`.
+    suspects : tuple of str
+        If the fit is beyond `max_sigma0` or `max_residual`, the fewest further points without which it would not be.
+    rivals : tuple of str
+        Points that passed their test, but could be the wrong ones in an outlier's place.
+    outliers : list of str
+        Points that failed their test.
+    largest_residual_m : float
+        Largest residual of a point that was used, in metres.
 
-    Without a covariance, `points` also has `detectable_m`, the error that would bring a point to its limit. If the fit
-    is beyond `max_sigma0` or `max_residual`, `suspects` are the fewest further points without which it would not be.
-    `rivals` passed their test, but could be the wrong ones in an outlier's place.
+    Examples
+    --------
+    >>> import fmgis
+    >>> old = [(0, 0), (1000, 0), (1000, 1000), (0, 1000), (500, 500), (200, 700)]
+    >>> new = [(10.01, 20), (1010, 20.01), (1010, 1020), (9.99, 1020), (510, 519.99), (211, 720)]
+    >>> fmgis.fit_helmert(old, new, drop_outliers=True)
+    HelmertFit(points=6, outliers=['6'], σ₀ = 0.0068, scale -2.50 ppm)
     """
 
     transformation: Helmert
@@ -94,8 +118,23 @@ class HelmertFit:
         return float(self.points.loc[self.points["used"], "residual_m"].max())
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """The residuals as arrows on a map of the common points."""
+        """Draw the residuals as arrows on a map of the common points.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            Language of the labels and numbers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook. Save it with `savefig`.
+        """
         return residual_map(self.points, language)
+
+    def __repr__(self) -> str:
+        scale = f"scale {self.scale_test.difference_ppm:+z.2f} ppm"
+        return f"HelmertFit(points={len(self.points)}, outliers={self.outliers}, σ₀ = {self.sigma0:.4f}, {scale})"
 
     def _repr_html_(self) -> str:
         ppm, seconds = self.scale_test.difference_ppm, self.transformation.rotation_deg * 3600
@@ -115,17 +154,60 @@ def fit_helmert(
     max_sigma0: float = math.inf,
     max_residual: float = math.inf,
 ) -> HelmertFit:
-    """Fit the transformation that takes `source` to `target`, both (n, 2), and test its scale and each point.
+    """Fit a plane Helmert (similarity) transformation to common points, and test its scale and each point.
 
-    With no `covariance` the variance is estimated from the residuals; `weights` (n,) are relative. The points are then
-    tested against a robust fit, singly and in groups, by F tests. It takes four points to find one that is wrong, and
-    six to be sure of two. `max_sigma0` and `max_residual` are the metres that a sound fit is expected to keep.
+    Without `covariance` the variance is estimated from the residuals, and the points are tested against a robust fit,
+    singly and in groups, by F tests. It takes four points to find one that is wrong, and six to be sure of two. With
+    `covariance` the variance is taken as known, and the tests are χ² tests, worst point first.
 
-    A `covariance` (2n, 2n; m²; easting and northing of each point in turn) of the differences between the two sets is
-    taken as known, and the tests are χ² tests, worst point first. It may be a free network's, which is singular.
+    Parameters
+    ----------
+    source : array_like, shape (n, 2)
+        Eastings and northings in the old system, in metres.
+    target : array_like, shape (n, 2)
+        The same points in the new system.
+    ids : list of str, optional
+        Names of the points. By default 1 to n.
+    weights : array_like, shape (n,), optional
+        Relative weight of each point. Equal by default.
+    covariance : array_like, shape (2n, 2n), optional
+        Covariance of the differences between the two sets, in m², with the easting and northing of each point in turn.
+        It may be a free network's, which is singular. Not with `weights`, `max_sigma0` or `max_residual`.
+    alpha : float, default 0.05
+        The chance that any point of a set of good points is called an outlier. Also the level of the scale test.
+    drop_outliers : bool, default False
+        Leave the outliers out of the fit, and not only mark them.
+    max_sigma0 : float, default inf
+        Largest standard error that a good fit is expected to have, in metres.
+    max_residual : float, default inf
+        Largest residual that a good fit is expected to have, in metres.
 
-    `alpha` is the chance that any one of a set of sound points is called an outlier. `drop_outliers` leaves the
-    outliers out of the fit.
+    Returns
+    -------
+    HelmertFit
+        The transformation, each point's residuals, and the tests.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two distinct points, or easting and northing are swapped in one set.
+
+    See Also
+    --------
+    change_datum : Transform a whole layer by a table of common points.
+
+    Examples
+    --------
+    The last point is 1 m wrong:
+
+    >>> import fmgis
+    >>> old = [(0, 0), (1000, 0), (1000, 1000), (0, 1000), (500, 500), (200, 700)]
+    >>> new = [(10.01, 20), (1010, 20.01), (1010, 1020), (9.99, 1020), (510, 519.99), (211, 720)]
+    >>> fit = fmgis.fit_helmert(old, new, drop_outliers=True)
+    >>> fit.outliers
+    ['6']
+    >>> fit.transformation([(300, 400)]).round(2).tolist()
+    [[310.0, 420.0]]
     """
     try:
         source, target = np.array(source, float, ndmin=1), np.array(target, float, ndmin=1)

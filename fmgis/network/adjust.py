@@ -35,16 +35,53 @@ def adjust(
     keep_fixed: PointNames = (),
     doubtful: PointNames = (),
 ) -> Adjustment:
-    """Reduce a network's observations to the plane, and adjust it by least squares. A path is read first.
+    """Reduce a network's observations to the plane, and adjust it by least squares.
 
-    `stated` takes the datum that the points' roles give. `free` holds no point, and moves those with coordinates
-    least. `dynamic` takes the control's coordinates as observations; `semi-dynamic` does too, but leaves the control
-    as it was. In all of these, outliers are only marked, unless `snoop` is set.
+    Approximate coordinates are computed for new points that have none. Zenith angles give heights, which are adjusted
+    on their own. Each traverse in the network gets its sheet.
 
-    `hierarchical` removes outliers in a free adjustment, tests the control against it, and then holds the control that
-    passed, and that in `keep_fixed`. Points that failed, and those in `doubtful`, are adjusted both fixed and freed.
+    Parameters
+    ----------
+    network : Network or path
+        A path is read with `read_network`.
+    model : {"stated", "free", "hierarchical", "dynamic", "semi-dynamic"}, default "stated"
+        How the control is treated:
 
-    Zenith angles give heights, which are adjusted on their own. Each traverse in the network gets its sheet.
+        - "stated" takes the datum that the points' roles give.
+        - "free" holds no point, and moves those with coordinates least.
+        - "hierarchical" removes outliers in a free adjustment, tests the control against it, and then holds the control
+          that passed.
+        - "dynamic" takes the control's coordinates as observations, so it needs their precision.
+        - "semi-dynamic" does too, but leaves the control as it was.
+    snoop : bool, default False
+        Remove outliers one at a time (data snooping), and not only mark them. "hierarchical" always does.
+    keep_fixed : str or list of str, default ()
+        For "hierarchical": control points to hold even if they fail their test.
+    doubtful : str or list of str, default ()
+        For "hierarchical": control points to adjust both fixed and freed, as is done for those that fail.
+
+    Returns
+    -------
+    Adjustment
+        Coordinates, residuals, precision and tests.
+
+    Raises
+    ------
+    UndeterminedError
+        If the observations leave some points free to move. Its `points` names them.
+    ConvergenceError
+        If the iteration does not settle. Its `row` is the observation that fits worst.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> result = fmgis.adjust("data/networks/sample", "hierarchical")
+    >>> result.hierarchy.freed_ids
+    ['K4']
+    >>> result.points[["id", "easting", "northing", "position_error_mm"]].head(2).round(2)
+         id    easting    northing  position_error_mm
+    0    K1  510910.04  4360050.88               0.00
+    1  N101  516610.28  4359782.09               8.55
     """
     if model not in get_args(Model):
         raise InputError("There is no model {model!r}. {hint}", model=model, hint=did_you_mean(model, get_args(Model)))

@@ -44,6 +44,9 @@ class ModelComparison:
     models: pd.DataFrame
     points: pd.DataFrame
 
+    def __repr__(self) -> str:
+        return f"ModelComparison({self.models['model'].tolist()})"
+
     def _repr_html_(self) -> str:
         return notebook_html(self.models, self.points)
 
@@ -68,17 +71,79 @@ class Hierarchy:
     def freed_ids(self) -> list[str]:
         return self.control["id"][~self.control["held"]].tolist()
 
+    def __repr__(self) -> str:
+        return f"Hierarchy(control={len(self.control)}, freed=[{listing(self.freed_ids)}])"
+
     def _repr_html_(self) -> str:
         return notebook_html(self.control)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adjustment:
-    """`points` and `observations` have a row for each of the network's, in its order; see docs/networks.md.
+    """The result of `adjust`: coordinates, residuals, precision and tests.
 
-    `network` is the one that was adjusted: its `left_out` column says what was not used. `outliers` lists what data
-    snooping found, in order, and is None if it was not asked for. `hierarchy` holds the hierarchical model's steps.
-    `heights` is None without zenith angles, and `traverses` if the network has none.
+    Attributes
+    ----------
+    network : Network
+        The network as it was adjusted. Its `left_out` column says what was not used.
+    points : DataFrame
+        A row for each of the network's points, in its order:
+
+        - `id`, `role`, `easting` and `northing` in metres, and `x` and `y` in the network's own axes.
+        - `sx_mm`, `sy_mm`, their covariance `cxy_mm2`, and `position_error_mm`.
+        - The error ellipse: `ellipse_a_mm`, `ellipse_b_mm` and `ellipse_bearing_deg`. The confidence ellipse:
+          `confidence_a_mm` and `confidence_b_mm`.
+        - With zenith angles, `height_m` and `height_stdev_mm`.
+    observations : DataFrame
+        A row for each observation, in the network's order:
+
+        - `type`, `from`, `to`, `backsight` and `set`.
+        - `observed`, `reduced` and `adjusted`, in `unit`.
+        - `residual`, `stdev`, `adjusted_stdev` and `detectable_error`, in `residual_unit`.
+        - `redundancy`, and the test statistics `w` and `tau`.
+        - `status` ("used", "suspect", "re-measure" or "left out"), and a `note` with the reason.
+    reductions : Reductions
+        The tables `distances` and `directions`, with each step from the reading to the plane.
+    model_test : ModelTest
+        The two-sided test of m₀ / σ₀: `ratio`, `lower`, `upper` and `passed`.
+    solution : Solution
+        The least-squares solution, with its `iterations` and datum `defect`.
+    reliability : Reliability
+        The outlier tests, with their critical values `w_limit` and `tau_limit`.
+    model : str
+        The model that was used.
+    outliers : DataFrame or None
+        What data snooping found, in order, with each `error` and the `action` taken. None if it was not run.
+    hierarchy : Hierarchy or None
+        The steps of the hierarchical model: the `free` adjustment, the `helmert` fit, the `control` table with each
+        point's `verdict`, the `freed_ids`, and the `comparison` of the models.
+    unchanged : Control or None
+        The control that the semi-dynamic model left as it was.
+    notices : tuple
+        What was assumed or found in reading and adjusting the network.
+    heights : Heights or None
+        The tables `points`, `differences`, `reciprocal` and `routes`. None without zenith angles.
+    traverses : Traverses or None
+        The tables `misclosures` and `sheets`. None if the network has no traverse.
+    degrees_of_freedom : int
+        The redundancy of the adjustment.
+    sigma0_aposteriori : float
+        m₀, in the unit of the network's σ₀. NaN without redundancy.
+    mean_precision_mm : float
+        Root mean square of the standard errors of the adjusted coordinates, in millimetres.
+    summary : dict
+        The statistics of summary.json.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> result = fmgis.adjust("data/networks/poligon")
+    >>> result.degrees_of_freedom, result.model_test.passed
+    (9, True)
+    >>> result.traverses
+    Traverses({'within limits': 1})
+    >>> result.covariance(["K1", "K2"]).shape
+    (4, 4)
     """
 
     network: Network
@@ -91,7 +156,7 @@ class Adjustment:
     model: Model = "stated"
     outliers: pd.DataFrame | None = None
     hierarchy: Hierarchy | None = None
-    unchanged: Control | None = None  # the control that the semi-dynamic model leaves as it was
+    unchanged: Control | None = None
     notices: tuple[Notice, ...] = ()
     heights: Heights | None = None
     traverses: Traverses | None = None
@@ -131,7 +196,18 @@ class Adjustment:
         }
 
     def covariance(self, ids: Sequence[str]) -> np.ndarray:
-        """In m², for the easting and northing of each of these points in turn."""
+        """Compute the full covariance of some points, as `area_standard_error` takes it.
+
+        Parameters
+        ----------
+        ids : list of str
+            Names of points.
+
+        Returns
+        -------
+        ndarray, shape (2n, 2n)
+            In m², with the easting and northing of each point in turn.
+        """
         rows = self.network.require_rows(ids)
         own = coordinate_rows(rows)
         batches = np.array_split(rows, math.ceil(len(rows) / 100) or 1)
@@ -143,7 +219,15 @@ class Adjustment:
         return cofactors * np.outer(scale, scale)
 
     def station_abstract(self) -> pd.DataFrame:
-        """The "Genel Abris": a row for each direction. Where it was used, adjusted + orientation = bearing."""
+        """List the directions with their orientations and bearings: the "Genel Abris".
+
+        Returns
+        -------
+        DataFrame
+            A row for each direction: `from`, `set`, `to`, `observed_gon`, `arc_to_chord_cc`, `residual_cc`,
+            `adjusted_gon`, `orientation_gon`, `bearing_gon`, `side_m` and `status`. In a network in degrees the names
+            end in `_deg` and `_arcsec`. Where a direction was used, adjusted + orientation = bearing.
+        """
         table, unit = self.observations[self.network.of_type("direction")], self.network.angle_unit
         # The last row stands for a point that is not declared.
         places = np.vstack([self.solution.coordinates, [np.nan, np.nan]])
@@ -165,7 +249,18 @@ class Adjustment:
         return table[["from", "set", "to"]].assign(**columns).reset_index(drop=True)
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """The network with its confidence ellipses."""
+        """Draw the network with its confidence ellipses.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            Language of the labels and numbers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook. Save it with `savefig`.
+        """
         from fmgis.network.plots import plot_network
 
         freed = self.hierarchy.freed_ids if self.hierarchy else []

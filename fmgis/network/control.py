@@ -92,6 +92,9 @@ class Control:
             correlations=correlations if correlations.nnz else None,
         )
 
+    def __repr__(self) -> str:
+        return f"Control(points={len(self.rows)})"
+
 
 def as_free(network: Network, datum: np.ndarray) -> Network:
     """With these rows as the datum points, or all points if those are fewer than two."""

@@ -43,6 +43,11 @@ class Heights:
     degrees_of_freedom: int
     model_test: ModelTest
 
+    def __repr__(self) -> str:
+        return (
+            f"Heights(points={len(self.points)}, f = {self.degrees_of_freedom}, m₀ / σ₀ = {self.model_test.ratio:.4g})"
+        )
+
     def _repr_html_(self) -> str:
         return notebook_html(self.points, self.routes)
 

@@ -18,6 +18,7 @@ from fmgis.core.notices import Notice
 from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.messages import tr
+from fmgis.network.settings import Instrument, TraverseLimits
 
 ANGULAR = ("direction", "angle", "azimuth")
 DISTANCES = ("distance", "slope_distance")
@@ -39,38 +40,6 @@ _POINT_DEFAULTS = {"easting": np.nan, "northing": np.nan, "height_m": np.nan, "r
 _OBSERVATION_DEFAULTS = {"to": "", "backsight": "", "set": "", "place": "", "left_out": ""}
 
 
-@dataclass(frozen=True)
-class Instrument:
-    """A distance meter. Its reading holds for air of `reference_index`; the last two come from its calibration."""
-
-    wavelength_um: float | None = None
-    reference_index: float | None = None
-    additive_constant_mm: float = 0.0
-    scale_ppm: float = 0.0
-
-
-@dataclass(frozen=True)
-class TraverseLimits:
-    """The largest misclosures of a traverse of n points whose ends lie S km apart.
-
-    They are `angular_cc`·√n, `across_m` + `across_growth_m`·√S, and `along_m` + `along_growth_m`·√(n − 1). The
-    defaults are the customary Turkish ones, from secondary sources: see docs/traverses.md.
-    """
-
-    angular_cc: float = 150.0
-    across_m: float = 0.05
-    across_growth_m: float = 0.15
-    along_m: float = 0.05
-    along_growth_m: float = 0.04
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if not 0 <= value < np.inf:
-                raise InputError(
-                    "The traverse limit {limit} is {value}. Give a number of 0 or more.", limit=name, value=value
-                )
-
-
 @dataclass(frozen=True, eq=False)
 class Rounds:
     """What raw readings in two faces showed. The network's observations are their means.
@@ -83,46 +52,121 @@ class Rounds:
     stations: pd.DataFrame
     precision: pd.DataFrame
 
+    def __repr__(self) -> str:
+        return f"Rounds(stations={len(self.stations)}, means={len(self.means)})"
+
     def _repr_html_(self) -> str:
         return notebook_html(self.precision, self.stations, self.means)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """What `read_network` gives and `adjust` takes.
+    """A horizontal control network: what `read_network` gives and `adjust` takes.
 
-    `points` has `id`, `easting`, `northing` (NaN if unknown), `height_m` and `role`: `fixed`, `new`, or `datum` for a
-    new point whose given coordinates help to place a free network. The height of a fixed point is held, and that of a
-    `benchmark`.
+    Build one from two tables, or change a setting with `dataclasses.replace`. A faulty row raises `InputError`.
 
-    `observations` has `type`, `from`, `to`, `backsight` (of an angle), `set` (directions from one point with the same
-    label share an orientation), and `value` and `stdev`, both in degrees or both in metres. An observed `easting` or
-    `northing` is that of `from`. `place` says where the row was read, and `left_out` why it is not to be used. A
-    sight may have `temperature_c`, `pressure_hpa`, `humidity_percent`, `instrument_height_m`, `target_height_m`,
-    `zenith_deg` and `zenith_stdev_deg`.
+    Parameters
+    ----------
+    points : DataFrame
+        `id`; `easting` and `northing` in metres, NaN if unknown; `height_m`; and `role`: "fixed", "new", or "datum" for
+        a new point whose given coordinates help to place a free network. The height of a fixed point is held, and that
+        of a `benchmark`. Only `id` is required.
+    observations : DataFrame
+        A row for each observation:
+
+        - `type`: "direction", "angle", "azimuth", "distance", "slope_distance", or the "easting" or "northing" of
+          `from`.
+        - `from`, `to`, and the `backsight` of an angle.
+        - `value` and `stdev`, both in degrees or both in metres.
+        - `set`: directions from one point with the same label share an orientation.
+        - `place` says where the row was read, and `left_out` why it is not to be used.
+        - Optional: `temperature_c`, `pressure_hpa`, `humidity_percent`, `instrument_height_m`, `target_height_m`,
+          `zenith_deg` and `zenith_stdev_deg`.
+    name : str, default "network"
+        Its name in messages and reports.
+    correlations : scipy.sparse.csr_array, optional
+        Correlations between the observations: symmetric, with an empty diagonal.
+    control_covariance : scipy.sparse.csr_array, optional
+        Covariance of the fixed points in m², with rows for the easting and northing of every point in turn.
+    parcels : dict, optional
+        For each parcel, the ids of the points at its corners.
+    crs : pyproj.CRS, optional
+        A projected CRS in metres. Without one the plane is local.
+    reduced : bool, default True
+        Whether the observations already lie in the plane of the CRS. Slope distances are always reduced.
+    instrument : Instrument, optional
+        The distance meter.
+    geoid_height_m : float, optional
+        Height of the geoid above the ellipsoid. Without it, heights are taken as ellipsoidal.
+    axes : str, default "ne"
+        Where the user's x and y point: "ne" is x north and y east.
+    clockwise : bool, default True
+        Whether angles count clockwise.
+    angle_unit : {"gon", "deg"}, default "gon"
+        Unit of the angles in the results.
+    sigma0 : float, default 1.0
+        The a priori standard deviation of unit weight, σ₀.
+    sigma0_freedom : int, optional
+        Degrees of freedom of σ₀, if it is itself an estimate. The model test is then an F test.
+    sigma0_used : {"aposteriori", "apriori"}, default "aposteriori"
+        Whether m₀ or σ₀ scales the standard errors.
+    confidence : float, default 0.95
+        Confidence level of the tests and the ellipses.
+    gross_limit_m : float, optional
+        Leave out the observations that miss the approximate coordinates by more than this, in metres.
+    notices : tuple, default ()
+        What was assumed in reading it.
+    refraction : float, default 0.13
+        Coefficient of refraction k: the Earth's radius over that of the line of sight.
+    traverse_limits : TraverseLimits, optional
+        The largest misclosures allowed in a traverse.
+    rounds : Rounds, optional
+        If the observations are means of readings in two faces: the tables `means`, `stations` and `precision`.
+
+    Attributes
+    ----------
+    coordinates : ndarray, shape (points, 2)
+        A copy of the eastings and northings.
+    used : ndarray of bool
+        For each observation, whether it is not left out.
+
+    Examples
+    --------
+    >>> import fmgis, pandas
+    >>> points = pandas.DataFrame({"id": ["A", "B", "P"], "role": ["fixed", "fixed", "new"]})
+    >>> points["easting"], points["northing"] = [0, 600, 299], [0, 0, 401]
+    >>> sides = pandas.DataFrame({"type": "distance", "from": ["A", "B"], "to": "P", "value": 500.0, "stdev": 0.003})
+    >>> network = fmgis.Network(points, sides, name="arc section")
+    >>> network
+    Network('arc section', 3 points, 2 observations)
+    >>> fmgis.adjust(network).points[["id", "easting", "northing"]].round(3)
+      id  easting  northing
+    0  A      0.0       0.0
+    1  B    600.0       0.0
+    2  P    300.0     400.0
     """
 
     points: pd.DataFrame
     observations: pd.DataFrame
     name: str = "network"
-    correlations: sparse.csr_array | None = None  # between observations: symmetric, with an empty diagonal
-    control_covariance: sparse.csr_array | None = None  # m²; easting and northing of each point in turn
-    parcels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the points at each parcel's corners
+    correlations: sparse.csr_array | None = None
+    control_covariance: sparse.csr_array | None = None
+    parcels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     crs: CRS | None = None
-    reduced: bool = True  # whether the observations lie in the plane of the CRS already
-    instrument: Instrument = Instrument()
+    reduced: bool = True
+    instrument: Instrument = field(default_factory=Instrument)
     geoid_height_m: float | None = None
-    axes: str = "ne"  # where the user's x and y point
+    axes: str = "ne"
     clockwise: bool = True
-    angle_unit: AngleUnit = "gon"  # of the results
+    angle_unit: AngleUnit = "gon"
     sigma0: float = 1.0
-    sigma0_freedom: int | None = None  # if sigma0 is itself an estimate
+    sigma0_freedom: int | None = None
     sigma0_used: Literal["apriori", "aposteriori"] = "aposteriori"
     confidence: float = 0.95
     gross_limit_m: float | None = None
-    notices: tuple[Notice, ...] = ()  # what was assumed in reading it
-    refraction: float = 0.13  # Gauss's k, the Earth's radius over that of the line of sight; 0.13 is the customary mean
-    traverse_limits: TraverseLimits = TraverseLimits()
+    notices: tuple[Notice, ...] = ()
+    refraction: float = 0.13
+    traverse_limits: TraverseLimits = field(default_factory=TraverseLimits)
     rounds: Rounds | None = None
 
     def __post_init__(self) -> None:
@@ -156,20 +200,65 @@ class Network:
         return np.array([_TYPES.index(name) if name in _TYPES else -1 for name in names], int)[codes]
 
     def rows_of(self, ids: Sequence[str] | pd.Series | np.ndarray) -> np.ndarray:
-        """Each point's row, or -1 for an unknown name."""
+        """Find points in `points`.
+
+        Parameters
+        ----------
+        ids : list of str
+            Names of points.
+
+        Returns
+        -------
+        ndarray of int
+            Each point's row, or -1 for an unknown name.
+        """
         codes, names = pd.factorize(pd.Index(ids), use_na_sentinel=False)
         return pd.Index(self.points["id"]).get_indexer(names)[codes]
 
     def of_type(self, *types: str) -> np.ndarray:
+        """Select observations by their type.
+
+        Parameters
+        ----------
+        *types : str
+            Such as "direction".
+
+        Returns
+        -------
+        ndarray of bool
+            For each observation, whether it has one of these types.
+        """
         return np.array([name in types for name in (*_TYPES, None)])[self._types]
 
     def condition(self, name: str) -> np.ndarray:
-        """A column of numbers that the observations may lack, with NaN where they do."""
+        """Get a column of numbers that the observations may lack.
+
+        Parameters
+        ----------
+        name : str
+            Such as "temperature_c".
+
+        Returns
+        -------
+        ndarray of float
+            A value for each observation, or NaN.
+        """
         table = self.observations
         return table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
 
     def require_rows(self, ids: Sequence[str]) -> np.ndarray:
-        """As `rows_of`, but an unknown name is an error."""
+        """Find points in `points`, and raise `InputError` for an unknown name.
+
+        Parameters
+        ----------
+        ids : list of str
+            Names of points.
+
+        Returns
+        -------
+        ndarray of int
+            Each point's row.
+        """
         rows = self.rows_of(list(ids))
         if (rows < 0).any():
             name = str(list(ids)[int(rows.argmin())])
@@ -182,28 +271,99 @@ class Network:
         return rows
 
     def with_role(self, role: str) -> np.ndarray:
+        """Select points by their role.
+
+        Parameters
+        ----------
+        role : {"fixed", "new", "datum"}
+            The role to look for.
+
+        Returns
+        -------
+        ndarray of bool
+            For each point, whether it has this role.
+        """
         return self.points["role"].to_numpy() == role
 
     def touching(self, ids: Sequence[str]) -> np.ndarray:
-        """The observations from or to any of these points."""
+        """Select observations by their points.
+
+        Parameters
+        ----------
+        ids : list of str
+            Names of points.
+
+        Returns
+        -------
+        ndarray of bool
+            For each observation, whether it is from or to any of these points.
+        """
         return np.isin(self.ends, self.rows_of(list(ids))).sum(axis=0) > 0
 
     def leaving_out(self, rows: np.ndarray, reason: str) -> Self:
-        """Mark the observations of a mask. Those that are left out already keep their reason."""
+        """Leave observations out of the adjustment.
+
+        Parameters
+        ----------
+        rows : ndarray of bool
+            True for each observation to leave out.
+        reason : str
+            Text for `left_out`. Those that are left out already keep their reason.
+
+        Returns
+        -------
+        Network
+            A changed copy.
+        """
         return self._with_reason(rows & self.used, reason)
 
     def restoring(self, *reasons: str) -> Self:
-        """Use again what was left out for these reasons."""
+        """Use again the observations that were left out.
+
+        Parameters
+        ----------
+        *reasons : str
+            The texts in `left_out` to clear.
+
+        Returns
+        -------
+        Network
+            A changed copy.
+        """
         return self._with_reason(self.observations["left_out"].isin(reasons).to_numpy(), "")
 
     def assigning(self, role: str, points: np.ndarray) -> Self:
-        """Give the points of a mask, or of some rows, this role."""
+        """Give points another role.
+
+        Parameters
+        ----------
+        role : {"fixed", "new", "datum"}
+            The new role.
+        points : ndarray of bool or int
+            A mask of the points, or their rows.
+
+        Returns
+        -------
+        Network
+            A changed copy.
+        """
         roles = self.points["role"].to_numpy(object, copy=True)
         roles[points] = role
         return self._changed(points=self.points.assign(role=roles))
 
     def starting_at(self, coordinates: np.ndarray) -> Self:
-        """With these approximate coordinates, and without the screening for gross errors."""
+        """Replace the coordinates, and turn off the screening for gross errors.
+
+        Parameters
+        ----------
+        coordinates : ndarray, shape (points, 2)
+            Easting and northing of every point, in metres.
+
+        Returns
+        -------
+        Network
+            A changed copy.
+        """
         points = self.points.assign(easting=coordinates[:, 0], northing=coordinates[:, 1])
         return self._changed(points=points, gross_limit_m=None)
 
@@ -220,7 +380,20 @@ class Network:
         return changed
 
     def describe(self, row: int, say: Language | None = None) -> str:
-        """An observation in words, as in "direction 101 → 102"."""
+        """Name an observation in words.
+
+        Parameters
+        ----------
+        row : int
+            Its row in `observations`.
+        say : Language, optional
+            A report's language. By default that of the messages.
+
+        Returns
+        -------
+        str
+            Such as "direction 101 → 102".
+        """
         one, words = self.observations.iloc[row], say or tr
         targets = " → ".join(name for name in (one["backsight"], one["to"]) if name)
         joint = ": " if one["backsight"] else " → "
@@ -228,7 +401,18 @@ class Network:
         return words("{kind} {ends}", kind=words(str(one["type"]).replace("_", " ")), ends=ends)
 
     def locate(self, row: int) -> str:
-        """The start of a message about an observation."""
+        """Name an observation and where it was read, to start a message.
+
+        Parameters
+        ----------
+        row : int
+            Its row in `observations`.
+
+        Returns
+        -------
+        str
+            Its `place`, or else the network's name, and then what `describe` gives.
+        """
         place = self.observations["place"].iloc[row] or self.name
         return tr("{place}: the {observation}", place=place, observation=self.describe(row))
 

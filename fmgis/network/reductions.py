@@ -32,6 +32,9 @@ class Reductions:
     distances: pd.DataFrame
     directions: pd.DataFrame
 
+    def __repr__(self) -> str:
+        return f"Reductions(distances={len(self.distances)}, directions={len(self.directions)})"
+
 
 class GroundLines(NamedTuple):
     level_m: np.ndarray

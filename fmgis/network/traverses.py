@@ -24,6 +24,9 @@ class Traverses:
     misclosures: pd.DataFrame
     sheets: pd.DataFrame
 
+    def __repr__(self) -> str:
+        return f"Traverses({self.misclosures['verdict'].value_counts().to_dict()})"
+
     def _repr_html_(self) -> str:
         return notebook_html(self.misclosures, self.sheets)
 

@@ -31,7 +31,31 @@ class Derivatives(NamedTuple):
 
 @dataclass(frozen=True)
 class Projection(ABC):
-    """Arguments broadcast. Angles are degrees, lengths are metres, and what is off the map is NaN."""
+    """A map projection with its distortion, from `fmgis.projection`.
+
+    The methods take numbers or arrays, which broadcast. Angles are degrees and lengths are metres. A point that is off
+    the map gives NaN.
+
+    Attributes
+    ----------
+    name : str
+        Short name, as it stands in tables.
+    title : str
+        Name for people, as it stands on maps.
+    ellipsoid : Ellipsoid
+        The ellipsoid or sphere that is mapped. Its `a` is the semi-major axis in metres.
+    central_meridian : float
+        In degrees east of Greenwich.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> zone = fmgis.projection(5254)
+    >>> zone
+    Projection('TUREF / TM30 (EPSG:5254)', central_meridian=30)
+    >>> [round(float(degrees), 6) for degrees in zone.inverse(500_000, 4_400_000)]
+    [30.0, 39.73405]
+    """
 
     name: str
     title: str
@@ -40,19 +64,71 @@ class Projection(ABC):
 
     @abstractmethod
     def forward(self, longitude: ArrayLike, latitude: ArrayLike) -> Pair:
-        """Easting and northing."""
+        """Project points onto the map.
+
+        Parameters
+        ----------
+        longitude : array_like
+            In degrees east of Greenwich.
+        latitude : array_like
+            In degrees north.
+
+        Returns
+        -------
+        tuple of ndarray
+            Easting and northing in metres.
+        """
 
     @abstractmethod
     def inverse(self, easting: ArrayLike, northing: ArrayLike) -> Pair:
-        """Longitude, from −180° to 180°, and latitude."""
+        """Find where points of the map lie on the globe.
+
+        Parameters
+        ----------
+        easting : array_like
+            In metres.
+        northing : array_like
+            In metres.
+
+        Returns
+        -------
+        tuple of ndarray
+            Longitude, from −180° to 180°, and latitude.
+        """
 
     @abstractmethod
     def derivatives(self, longitude: ArrayLike, latitude: ArrayLike) -> Derivatives:
-        """The partial derivatives of easting and northing."""
+        """Compute the partial derivatives of easting and northing.
+
+        Parameters
+        ----------
+        longitude : array_like
+            In degrees east of Greenwich.
+        latitude : array_like
+            In degrees north.
+
+        Returns
+        -------
+        Derivatives
+            `easting_by_longitude`, `easting_by_latitude`, `northing_by_longitude` and `northing_by_latitude`, in metres
+            per radian.
+        """
 
     def distortion(self, longitude: ArrayLike, latitude: ArrayLike) -> pd.DataFrame:
-        """One row a point: the scales along the meridian (`h`) and the parallel (`k`), the largest and smallest scale
-        (`a`, `b`), `area_scale`, and the greatest change of an angle (`omega_deg`). At a pole all are NaN.
+        """Compute the distortion of lengths, areas and angles.
+
+        Parameters
+        ----------
+        longitude : array_like
+            In degrees east of Greenwich.
+        latitude : array_like
+            In degrees north.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point: the scales along the meridian (`h`) and the parallel (`k`), the largest and smallest
+            scale (`a`, `b`), `area_scale`, and the greatest change of an angle (`omega_deg`). At a pole all are NaN.
         """
         east, north = self._unit_vectors(longitude, latitude)
         similar, deforming = _conformal_split(east, north)
@@ -65,8 +141,20 @@ class Projection(ABC):
         )
 
     def tissot(self, longitude: ArrayLike, latitude: ArrayLike) -> pd.DataFrame:
-        """The ellipse that a small unit circle becomes: its half axes `a` and `b`, and `bearing_deg`, the direction
-        of `a` clockwise from the map's north, from 0° to 180°.
+        """Compute Tissot's indicatrix: the ellipse that a small unit circle becomes.
+
+        Parameters
+        ----------
+        longitude : array_like
+            In degrees east of Greenwich.
+        latitude : array_like
+            In degrees north.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point: the half axes `a` and `b`, and `bearing_deg`, the direction of `a` clockwise from the
+            map's north, from 0° to 180°.
         """
         similar, deforming = _conformal_split(*self._unit_vectors(longitude, latitude))
         bearing = 90 - np.degrees(np.angle(similar) + np.angle(deforming)) / 2
@@ -84,8 +172,11 @@ class Projection(ABC):
         defined = np.isfinite(east + north)
         return np.where(defined, east, np.nan), np.where(defined, north, np.nan)
 
+    def __repr__(self) -> str:
+        return f"Projection({self.title!r}, central_meridian={self.central_meridian:g})"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Pseudocylindrical(Projection):
     """A map of a sphere with straight, evenly divided parallels: easting = R·λ·width(φ) and northing = R·height(φ)."""
 

@@ -36,11 +36,35 @@ PSEUDOCYLINDRICAL = ("robinson", "quartic_authalic", *_FROM_PROJ)
 def projection(
     name: ProjectionLike, *, radius: float | None = None, central_meridian: float | None = None
 ) -> Projection:
-    """A projection, with `forward`, `inverse`, `derivatives`, `distortion` and `tissot`.
+    """Get a map projection by its name or its CRS.
 
-    `name` is robinson, robinson_spline, quartic_authalic, sinusoidal, mollweide, eckert_iv, eckert_vi, kavrayskiy_vii,
-    wagner_vi, equal_earth, natural_earth, or PROJ's short name of another, such as wintri. These map a sphere of
-    `radius` metres (6,371,000) about `central_meridian` (0°). Or it is any projected CRS, which has its own of both.
+    A projection by name maps a sphere. A CRS keeps its own ellipsoid and central meridian.
+
+    Parameters
+    ----------
+    name : str, int, CRS or Projection
+        "robinson", "robinson_spline", "quartic_authalic", "sinusoidal", "mollweide", "eckert_iv", "eckert_vi",
+        "kavrayskiy_vii", "wagner_vi", "equal_earth", "natural_earth", PROJ's short name of another, such as "wintri",
+        or any projected CRS.
+    radius : float, optional
+        Radius of the sphere in metres, for a projection by name. By default 6,371,000.
+    central_meridian : float, optional
+        In degrees east of Greenwich, for a projection by name. By default 0.
+
+    Returns
+    -------
+    Projection
+        It has `forward`, `inverse`, `derivatives`, `distortion` and `tissot`.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> easting, northing = fmgis.projection("robinson").forward(30, 40)
+    >>> round(easting), round(northing)
+    (2609173, 4271567)
+    >>> fmgis.projection(5254).distortion(31.5, 40)[["k", "area_scale"]].round(6)
+              k  area_scale
+    0  1.000202    1.000404
     """
     if isinstance(name, Projection):
         found = name

@@ -1,7 +1,7 @@
 """Several projections side by side: a table of distortion, a ranking and drawings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from fmgis.core.display import notebook_html
+from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.tasks import run_tasks
@@ -38,20 +39,55 @@ Region = Literal[Over, "area of use"]  # English: a stored value
 
 @dataclass(frozen=True, eq=False)
 class ProjectionComparison:
-    """`ranking` has a row for each projection, and `table` one for each projection and point.
+    """The result of `compare_projections`.
 
-    `drawings` are by name, the best first. `region` says what was ranked over.
+    Attributes
+    ----------
+    ranking : DataFrame
+        A row for each `projection`, the best first: `rank`, `overall_percent`, `area_mean_percent`, `omega_mean_deg`
+        and `coverage_percent` of the region. Means are weighted by area. One that misses a part of the region comes
+        last.
+    table : DataFrame
+        A row for each `projection` and point: `longitude_deg`, `latitude_deg`, `easting_m`, `northing_m`, the columns
+        of `Projection.distortion`, and the `bearing_deg` of Tissot's ellipse.
+    drawings : dict
+        Each projection's map by its name, the best first. Its `layers()` are GeoDataFrames.
+    rank_by : str
+        The distortion that was ranked by.
+    region : {"world", "layer", "area of use"}
+        What was ranked over.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> fmgis.compare_projections("robinson", step=90)
+    ProjectionComparison(region='world', rank_by='overall', best first: robinson)
     """
 
     ranking: pd.DataFrame
-    table: pd.DataFrame = field(repr=False)
-    drawings: dict[str, Drawing] = field(repr=False)
+    table: pd.DataFrame
+    drawings: dict[str, Drawing]
     rank_by: Criterion
     region: Region
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """The maps side by side, the best first."""
+        """Draw the maps side by side, the best first.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            Language of the labels and numbers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook. Save it with `savefig`.
+        """
         return side_by_side(list(self.drawings.values()), self.ranking["rank"].tolist(), language)
+
+    def __repr__(self) -> str:
+        ranked = listing(self.drawings)
+        return f"ProjectionComparison(region={self.region!r}, rank_by={self.rank_by!r}, best first: {ranked})"
 
     def _repr_html_(self) -> str:
         return notebook_html(self.ranking)
@@ -68,11 +104,41 @@ def compare_projections(
     radius: float | None = None,
     central_meridian: float | None = None,
 ) -> ProjectionComparison:
-    """Measure, rank and draw one projection or a list: by default the ten pseudocylindrical ones. See `projection`.
+    """Measure, rank and draw the distortion of one projection or several.
 
-    The layer is drawn on each map. With `over="layer"` the maps close in on it, and its polygons are the region
-    that is ranked over. The table holds the nodes of a graticule of `step` degrees, or else `points`, a table with
-    the columns longitude_deg, latitude_deg and, if you like, id. The layer and the points may be files.
+    Parameters
+    ----------
+    projections : str, CRS, Projection or list, default the ten pseudocylindrical ones
+        Each as for `projection`.
+    layer : GeoDataFrame, GeoSeries or path, optional
+        A layer to draw on each map.
+    over : {"world", "layer"}, default "world"
+        The region to rank over. "world" narrows to the area of use of any CRS among the projections. "layer" is the
+        layer's polygons, and the maps close in on them.
+    rank_by : {"overall", "area", "angle"}, default "overall"
+        The distortion to rank by. "overall" is Airy and Kavrayskiy's criterion.
+    step : float, optional
+        Spacing of the graticule in degrees. By default it suits the region.
+    points : DataFrame or path, optional
+        Points for the table, in place of the graticule's nodes: `longitude_deg`, `latitude_deg` and an optional `id`.
+    radius : float, optional
+        Radius of the sphere in metres, for a projection by name. By default 6,371,000.
+    central_meridian : float, optional
+        In degrees east of Greenwich, for a projection by name. By default 0.
+
+    Returns
+    -------
+    ProjectionComparison
+        The ranking, the distortion at each point, and the drawings.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> result = fmgis.compare_projections(["robinson", "quartic_authalic"], rank_by="area", step=90)
+    >>> result.ranking[["rank", "projection", "area_mean_percent", "omega_mean_deg"]].round(1)
+       rank        projection  area_mean_percent  omega_mean_deg
+    0     1  quartic_authalic                0.0            36.0
+    1     2          robinson               17.8            21.3
     """
     chosen = _distinct_projections(projections, radius, central_meridian)
     if over not in ("world", "layer"):

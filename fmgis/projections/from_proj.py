@@ -6,7 +6,7 @@ sphere, and they step across a map's edge.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -26,11 +26,11 @@ _ROUND_TRIP = 1e-5  # of the radius; some of PROJ's inverses are approximate
 _MERIDIAN_CODES = ("8802", "8812", "8822", "8833")  # EPSG's names for the longitude of an origin or centre
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ProjProjection(Projection):
     """A projected CRS. Longitudes count from Greenwich on its own datum, and lengths are metres whatever its unit."""
 
-    crs: pyproj.CRS = field(repr=False)
+    crs: pyproj.CRS
 
     @classmethod
     def of(cls, crs: pyproj.CRS, name: str | None = None, title: str | None = None) -> Self:

@@ -9,7 +9,7 @@ from fmgis.projections.base import EDGE, Pair, Pseudocylindrical, Triple
 _POLE_HEIGHT = np.sqrt(2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class QuarticAuthalic(Pseudocylindrical):
     """Equal-area, with pointed poles: width = cos φ / cos(φ/2) and height = 2·sin(φ/2)."""
 

@@ -40,7 +40,7 @@ class Coefficients(NamedTuple):
     n: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Robinson(Pseudocylindrical):
     """Neither equal-area nor conformal. The multiquadric has a corner every 5°, where its slope is both sides' mean."""
 

@@ -13,7 +13,8 @@ from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, parse_crs, same_crs
 from fmgis.io.network.headings import READINGS, meaning, stdev_spellings, unit_in, vocabulary
 from fmgis.io.tables.read import TextTable, heading_words
-from fmgis.network.network import ANGULAR, PER_DEGREE, TraverseLimits
+from fmgis.network.network import ANGULAR, PER_DEGREE
+from fmgis.network.settings import TraverseLimits
 
 ANGLE_UNITS = dict.fromkeys(["gon", "grad", "g"], "gon")
 ANGLE_UNITS |= dict.fromkeys(["deg", "degree", "degrees", "derece", "dms", "°"], "deg")

@@ -22,7 +22,8 @@ from fmgis.io.network.settings import limits_in, read_settings, word_in
 from fmgis.io.network.sources import open_tables
 from fmgis.io.tables.coordinate_columns import find_coordinates, heights_in, plane_coordinates
 from fmgis.io.tables.read import TextTable, heading_words
-from fmgis.network.network import COORDINATES, DISTANCES, ENDS, Instrument, Network
+from fmgis.network.network import COORDINATES, DISTANCES, ENDS, Network
+from fmgis.network.settings import Instrument
 
 _ROLES = dict.fromkeys(["fixed", "control", "known", "sabit", "dayanak", "bilinen"], "fixed")
 _ROLES |= dict.fromkeys(["new", "adjusted", "unknown", "yeni", "bilinmeyen", ""], "new") | {"datum": "datum"}

@@ -63,6 +63,9 @@ class Reliability:
         """w alone would reject good observations if σ₀ is too small, and τ alone would find outliers in exact data."""
         return (np.abs(self.w) > self.w_limit) & (np.abs(self.tau) > (self.tau_limit or 0))
 
+    def __repr__(self) -> str:
+        return f"Reliability(observations={len(self.w)}, failing={self.failing.sum()})"
+
 
 def outlier_limits(network: Network, tests: int, freedom: int) -> tuple[float, float | None]:
     """The limits of w and of τ. That of τ is None if σ₀ is taken as known."""

@@ -84,6 +84,9 @@ class Solution:
         solved[self.solved_for] = self.normals.solve(right[self.solved_for])
         return solved
 
+    def __repr__(self) -> str:
+        return f"Solution(f = {self.freedom}, defect={self.defect}, iterations={self.iterations})"
+
 
 def solve(equations: Equations, coordinates: np.ndarray) -> Solution:
     """Iterate from these coordinates. A free network ends nearest to the coordinates of its datum points."""

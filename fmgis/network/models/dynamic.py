@@ -27,6 +27,10 @@ class TwoSteps:
     degrees_of_freedom: int
     model_test: ModelTest
 
+    def __repr__(self) -> str:
+        ratio = self.model_test.ratio
+        return f"TwoSteps({self.free.network.name!r}, f = {self.degrees_of_freedom}, m₀ / σ₀ = {ratio:.4g})"
+
     def _repr_html_(self) -> str:
         return notebook_html(self.points)
 
@@ -74,10 +78,33 @@ def as_semi_dynamic(dynamic: Adjustment, control: Control) -> Adjustment:
 
 
 def adjust_in_two_steps(network: Network | FilePath) -> TwoSteps:
-    """The dynamic model after Pelzer (1978): a free adjustment of the observations, then its union with the control.
+    """Adjust by the dynamic model after Pelzer (1978): first freely, and then together with the control.
 
-    The second step is an adjustment by conditions, that each control point has one place, with the free network's
-    datum as the unknowns.
+    The second step is an adjustment by conditions, that each control point has one place, with the free network's datum
+    as the unknowns. It is a check on `adjust(network, "dynamic")`, which takes one step.
+
+    Parameters
+    ----------
+    network : Network or path
+        A network whose control has a precision. A path is read with `read_network`.
+
+    Returns
+    -------
+    TwoSteps
+        It has `points`, `degrees_of_freedom` and `model_test`, as an `Adjustment` has, and the first step as `free`.
+
+    Raises
+    ------
+    InputError
+        If the control has no precision, or is too little to place the network.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> network = fmgis.read_network("data/networks/sample")
+    >>> two, one = fmgis.network.adjust_in_two_steps(network), fmgis.adjust(network, "dynamic")
+    >>> bool((two.points["easting"] - one.points["easting"]).abs().max() < 0.0001)
+    True
     """
     network = with_carried_heights(read_if_path(network, "read_network"))
     control = control_with_precision(network)

@@ -35,9 +35,28 @@ _NOISE_PPM = 0.01
 def layer_distortion_map(
     layer: gpd.GeoDataFrame | gpd.GeoSeries | FilePath, crs: ProjectionLike, language: LanguageCode = "en"
 ) -> "Figure":
-    """By how many ppm an area in the plane of `crs` exceeds the true one on its ellipsoid, with the layer on top.
+    """Draw by how many ppm an area in a projection exceeds the true one, with a layer on top.
 
-    For "tm3" or "utm" the map shows each zone's own distortion, side by side.
+    Parameters
+    ----------
+    layer : GeoDataFrame, GeoSeries or path
+        A layer with a CRS. The map covers its extent.
+    crs : str, int, CRS or Projection
+        The projection, as for `projection`. "tm3" and "utm" show each zone's own distortion, side by side.
+    language : {"en", "tr"}, default "en"
+        Language of the labels and numbers.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows itself in a notebook. Save it with `savefig`.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> figure = fmgis.projections.layer_distortion_map("data/regions/sample/parcels.gpkg", 32636)
+    >>> figure.axes[0].get_title()
+    'WGS 84 / UTM zone 36N (EPSG:32636)'
     """
     say, frame = Language(language), layer_with_crs(layer)
     zones = ZONINGS.get(crs) if isinstance(crs, str) else None
