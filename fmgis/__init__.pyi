@@ -36,11 +36,11 @@ from .errors import UnusableInputError as UnusableInputError
 from .forest.map_sheets import find_sheets as find_sheets
 from .forest.map_sheets import sheet_name as sheet_name
 from .forest.stand_codes import split_stand_codes as split_stand_codes
-from .geodesy.datum_change import DatumChange as DatumChange
 from .geodesy.datum_change import change_datum as change_datum
 from .geodesy.datum_change import find_datum_change as find_datum_change
 from .geodesy.helmert import HelmertFit as HelmertFit
 from .geodesy.helmert import fit_helmert as fit_helmert
+from .geodesy.transformation import DatumChange as DatumChange
 from .io.breaklines import read_breaklines as read_breaklines
 from .io.corner_names import read_corner_names as read_corner_names
 from .io.geotiff import open_raster as open_raster

@@ -1,22 +1,16 @@
-"""Taking a whole layer to another datum: by one of PROJ's operations, or by a Helmert fit to common points."""
+"""Finding a layer's way to another datum: by one of PROJ's operations, or by a Helmert fit to common points."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
-import shapely
 
-from fmgis.core.display import notebook_html
-from fmgis.core.layers import moving
-from fmgis.core.layers.rows import Rows
 from fmgis.core.name_matching import require_choice
 from fmgis.core.notices import collecting, notify, post
-from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.common_points import (
@@ -27,7 +21,6 @@ from fmgis.geodesy.common_points import (
     parse_common_points,
     warn_of_weak_checks,
 )
-from fmgis.geodesy.corners import Corners, list_corners
 from fmgis.geodesy.crs import (
     TUREF,
     CRSLike,
@@ -36,13 +29,11 @@ from fmgis.geodesy.crs import (
     identify,
     layer_with_crs,
     parse_crs,
-    same_crs,
     unit_of,
 )
-from fmgis.geodesy.datum_operations import Operation, choose_operation
-from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
-from fmgis.geodesy.helmert import POINT_COLUMNS, HelmertFit, fit_helmert
-from fmgis.geodesy.rounding import is_coarse, recorded_rounding
+from fmgis.geodesy.datum_operations import choose_operation
+from fmgis.geodesy.helmert import HelmertFit, fit_helmert
+from fmgis.geodesy.transformation import DatumChange, by_proj, reprojected
 from fmgis.messages import tr
 
 Guards = Literal["warn", "refuse"]
@@ -63,170 +54,6 @@ class ChangeSettings:
 
     def __post_init__(self) -> None:
         require_choice("guards", self.guards, Guards)
-
-
-@dataclass(frozen=True)
-class DatumChange:
-    """One transformation between two CRSs, from `find_datum_change`.
-
-    Call it on any layer in the `source` CRS, or on its path, to get a GeoDataFrame in the `target` CRS. Heights stay as
-    they are.
-
-    Attributes
-    ----------
-    source : pyproj.CRS
-        The old CRS.
-    target : pyproj.CRS
-        The new CRS.
-    method : Operation or HelmertFit
-        PROJ's operation, with its `name` and `accuracy_m`, or the fit to the common points.
-    via : pyproj.CRS or None
-        The target's projection on the source's datum, if coordinates go there before the Helmert transformation.
-    limits : FitLimits
-        The `max_sigma0` and `max_residual` that the fit was checked against, in metres.
-    residuals : DataFrame
-        The `points` of the `HelmertFit`. It has no rows for PROJ's operation.
-
-    Examples
-    --------
-    >>> import fmgis
-    >>> change = fmgis.find_datum_change("data/ed50/parcels.gpkg", common_points="data/ed50/common_points.csv")
-    >>> change
-    DatumChange('ED50 / TM30' → 'TUREF / TM30', HelmertFit(points=12, outliers=['N7'], σ₀ = 0.0266, scale +3.39 ppm))
-    >>> change("data/ed50/parcels.gpkg").crs.to_epsg()
-    5254
-    """
-
-    source: pyproj.CRS
-    target: pyproj.CRS
-    method: Operation | HelmertFit
-    via: pyproj.CRS | None = None
-    limits: FitLimits = field(default_factory=FitLimits)
-
-    def __call__(self, layer: gpd.GeoDataFrame | FilePath) -> gpd.GeoDataFrame:
-        frame = self._in_source(layer)
-        return self._moved(frame.assign(**recorded_rounding(frame)) if is_coarse(frame) else frame)
-
-    def corners(self, layer: gpd.GeoDataFrame | FilePath) -> Corners[pd.DataFrame, gpd.GeoDataFrame]:
-        """List the old and new coordinates of a layer's corners.
-
-        Parameters
-        ----------
-        layer : GeoDataFrame or path
-            A layer in the `source` CRS.
-
-        Returns
-        -------
-        Corners
-            Its `table` has a row for each corner of each parcel. `old` and `new` have each corner once, as layers of
-            points to write as NCN. Corners are named FM1, FM2 and so on.
-        """
-        listed = list_corners(PartitionedLayer.of(self._in_source(layer)), self.move, self.target)
-        return Corners(listed.table.compute(), listed.old.compute(), listed.new.compute(), listed.rows)
-
-    def move(self, points: np.ndarray) -> np.ndarray:
-        """Transform bare coordinates.
-
-        Parameters
-        ----------
-        points : ndarray, shape (n, 2)
-            Eastings and northings in the `source` CRS.
-
-        Returns
-        -------
-        ndarray, shape (n, 2)
-            Eastings and northings in the `target` CRS.
-        """
-        if isinstance(self.method, Operation):
-            moved = _by_proj(self.method, points)
-        else:
-            moved = self.method.transformation(_reprojected(points, self.source, self.via))
-        if (lost := np.isfinite(points).all(axis=1) & ~np.isfinite(moved).all(axis=1)).any():
-            easting, northing = points[lost][0]
-            raise CRSError(
-                "PROJ cannot transform the corner {easting:,.3f}, {northing:,.3f}. Correct it, or the CRS.",
-                easting=easting,
-                northing=northing,
-            )
-        return moved
-
-    def in_parts(self, layer: PartitionedLayer) -> PartitionedLayer:
-        """Transform a layer part by part, as a pipeline's stage does.
-
-        Parameters
-        ----------
-        layer : PartitionedLayer
-            A layer in the `source` CRS. That is not checked.
-
-        Returns
-        -------
-        PartitionedLayer
-            The layer in the `target` CRS. Each part is transformed when it is read.
-        """
-        coarse = any(layer.each_rows(tr("Finding the corners' rounding"), is_coarse))
-        return replace(layer.map_rows(self._moved_rows, coarse), crs=self.target)
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        if isinstance(self.method, Operation):
-            return pd.DataFrame(columns=[*POINT_COLUMNS, "detectable_m"])
-        return self.method.points
-
-    def record(self) -> dict[str, Any]:
-        """Give the transformation as plain values, for JSON. An unknown number is None.
-
-        Returns
-        -------
-        dict
-            `source`, `target` and `method`. For "proj" also `operation`, `accuracy_m` and `pipeline`. For "helmert"
-            also `a`, `b`, `cY`, `cX`, `scale`, `rotation_deg`, `sigma0_m`, `largest_residual_m`, `points_used`,
-            `outliers`, `suspects`, `trusted`, and the limits and the scale test.
-        """
-        facts: dict[str, Any] = {"version": 1, "source": describe_crs(self.source), "target": describe_crs(self.target)}
-        if isinstance(self.method, Operation):
-            facts |= {"method": "proj", "operation": self.method.name, "accuracy_m": self.method.accuracy_m}
-            facts |= {"pipeline": self.method.pipeline}
-        else:
-            fit, test = self.method, self.method.scale_test
-            facts |= {"method": "helmert", "points_used": int(fit.points["used"].sum()), "outliers": fit.outliers}
-            facts |= {"suspects": [*fit.suspects, *fit.rivals], "trusted": not faults_of(fit, self.limits)}
-            facts |= {"sigma0_m": fit.sigma0, "max_sigma0_m": self.limits.max_sigma0}
-            facts |= {"largest_residual_m": fit.largest_residual_m, "max_residual_m": self.limits.max_residual}
-            facts |= {"degrees_of_freedom": fit.degrees_of_freedom, "via": describe_crs(self.via) if self.via else None}
-            facts |= fit.transformation.parameters | asdict(fit.transformation)
-            facts |= {"scale_error_ppm": test.standard_error_ppm, "scale_significant": test.significant}
-        return {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in facts.items()}
-
-    def __repr__(self) -> str:
-        method = repr(self.method.name) if isinstance(self.method, Operation) else self.method
-        return f"DatumChange({self.source.name!r} → {self.target.name!r}, {method})"
-
-    def _repr_html_(self) -> str:
-        facts = [f"{name}: {value}" for name, value in self.record().items() if name != "version"]
-        return notebook_html(*facts, *([self.residuals] if len(self.residuals) else []))
-
-    def _in_source(self, layer: gpd.GeoDataFrame | FilePath) -> gpd.GeoDataFrame:
-        frame = layer_with_crs(layer)
-        if not same_crs(identify(frame.crs), self.source):
-            raise CRSError(
-                "The layer is in {crs}, but this change starts from {source}. Find a change for this "
-                "layer with find_datum_change.",
-                crs=describe_crs(frame.crs),
-                source=describe_crs(self.source),
-            )
-        return gpd.GeoDataFrame(geometry=frame) if isinstance(frame, gpd.GeoSeries) else frame
-
-    def _moved(self, layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        shapes = shapely.transform(
-            layer.geometry.to_numpy(), lambda xyz: np.column_stack([self.move(xyz[:, :2]), xyz[:, 2:]]), include_z=None
-        )
-        moved = layer.set_crs(self.target, allow_override=True)
-        moved[layer.geometry.name] = type(layer.geometry)(shapes, layer.index, self.target)
-        return moved
-
-    def _moved_rows(self, rows: Rows, coarse: bool) -> Rows:
-        rows = rows.with_columns(recorded_rounding(rows)) if coarse else rows
-        return rows.with_geometry(moving.moved(rows.geometries, self.move, self.target))
 
 
 def change_datum(
@@ -388,7 +215,7 @@ def _by_common_points(
     ids, given, new = parse_common_points(table, settings.columns, source, target)
     # No similarity leads from one projection to another, so that step is taken exactly, and first.
     via = None if _projection_of(source) == _projection_of(target) else _on_datum(target, source)
-    old = _reprojected(given, source, via)
+    old = reprojected(given, source, via)
     if (lost := np.isfinite(given).all(axis=1) & ~np.isfinite(old).all(axis=1)).any():
         raise InputError(
             "The common point {id} lies nowhere in {crs}. Correct it.",
@@ -423,7 +250,7 @@ def _by_common_points(
         post(notice)
     if not faults:
         warn_of_weak_checks(fit, settings.limits)
-    used, corners = old[fit.points["used"]], _reprojected(bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]], source, via)
+    used, corners = old[fit.points["used"]], reprojected(bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]], source, via)
     if np.hypot(*(corners - used.mean(axis=0)).T).max() > _REACH * np.hypot(*(used - used.mean(axis=0)).T).max():
         notify("warning", "The layer reaches far beyond the common points, where the fit is less good than it says.")
     return change
@@ -449,14 +276,6 @@ def _projection_of(crs: pyproj.CRS) -> tuple[str, dict[str, Any], float] | None:
     return conversion.method_name, parameters, unit_of(crs)
 
 
-def _reprojected(points: np.ndarray, source: pyproj.CRS, via: pyproj.CRS | None) -> np.ndarray:
-    return points if via is None else np.column_stack(from_degrees(via, *to_degrees(source, *points.T)))
-
-
-def _by_proj(operation: Operation, points: np.ndarray) -> np.ndarray:
-    return np.column_stack(operation.transformer.transform(points[:, 0], points[:, 1]))
-
-
 def _gaps_from_proj(change: DatumChange, bounds: np.ndarray, old: np.ndarray, new: list[np.ndarray]) -> list[float]:
     """How far most points of each new set lie from PROJ's; 0 if that is near enough, or unknown.
 
@@ -467,7 +286,7 @@ def _gaps_from_proj(change: DatumChange, bounds: np.ndarray, old: np.ndarray, ne
             known = choose_operation(change.source, change.target, bounds)
     except CRSError:
         return [0.0] * len(new)
-    gaps = np.quantile(np.linalg.norm(np.array(new) - _by_proj(known, old), axis=2), 0.5, axis=1, method="lower")
+    gaps = np.quantile(np.linalg.norm(np.array(new) - by_proj(known, old), axis=2), 0.5, axis=1, method="lower")
     return np.where(gaps > max(_LEAST_DISAGREEMENT_M, 5 * known.accuracy_m), gaps, 0).tolist()
 
 

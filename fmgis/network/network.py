@@ -35,6 +35,7 @@ PER_DEGREE = {"gon": 400 / 360, "deg": 1.0, "cc": 4e6 / 360, "arcsec": 3600.0}
 SMALL_UNIT = {"gon": "cc", "deg": "arcsec"}
 
 _TYPES = (*ANGULAR, *DISTANCES, *COORDINATES)
+_TYPE_WORDS = {"slope_distance": "slope distance"}
 _COMPASS = {"e": (1, 0), "w": (-1, 0), "n": (0, 1), "s": (0, -1)}
 _POINT_DEFAULTS = {"easting": np.nan, "northing": np.nan, "height_m": np.nan, "role": "new", "benchmark": False}
 _OBSERVATION_DEFAULTS = {"to": "", "backsight": "", "set": "", "place": "", "left_out": ""}
@@ -398,7 +399,7 @@ class Network:
         targets = " → ".join(name for name in (one["backsight"], one["to"]) if name)
         joint = ": " if one["backsight"] else " → "
         ends = f"{one['from']}{joint + targets if targets else ''}"
-        return words("{kind} {ends}", kind=words(str(one["type"]).replace("_", " ")), ends=ends)
+        return words("{kind} {ends}", kind=words(_TYPE_WORDS.get(one["type"], str(one["type"]))), ends=ends)
 
     def locate(self, row: int) -> str:
         """Name an observation and where it was read, to start a message.

@@ -13,9 +13,9 @@ from fmgis.core.translation import Language, LanguageCode
 from fmgis.geodesy.common_points import FitLimits
 from fmgis.geodesy.corners import COORDINATE_COLUMNS, Corners, coordinate_decimals
 from fmgis.geodesy.crs import describe_crs
-from fmgis.geodesy.datum_change import DatumChange
 from fmgis.geodesy.datum_operations import Operation
 from fmgis.geodesy.helmert import HelmertFit
+from fmgis.geodesy.transformation import DatumChange
 from fmgis.report.page import Page
 
 _CC_PER_DEGREE = 10_000 / 0.9

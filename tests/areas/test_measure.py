@@ -1,5 +1,6 @@
 import dask
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
@@ -115,3 +116,12 @@ def test_layer_without_a_measurable_parcel_gives_empty_figures(shapes):
 def test_plain_table_is_no_layer():
     with pytest.raises(InputError, match="GeoDataFrame"):
         measure_area(pd.DataFrame({"area": [1]}))
+
+
+def test_the_reason_for_a_repair_is_stored_in_english_and_shown_in_turkish(monkeypatch):
+    monkeypatch.setenv("FMGIS_LANGUAGE", "tr")
+    bow_tie = shapely.Polygon(np.array([(0, 0), (10, 10), (10, 0), (0, 10)]) + np.array([500_000, 4_400_000]))
+    with collecting(silent=True) as notices:
+        measure_area(gpd.GeoSeries([bow_tie], [25], crs=5254))
+    assert notices[0].values["notes"] == "25: its outline crosses itself (500005.00 4400005.00)"
+    assert str(notices[0]).endswith("25: sınırı kendini kesiyor (500005.00 4400005.00).")

@@ -1,5 +1,7 @@
 """Every public function that takes parcels also takes their file."""
 
+from pathlib import Path
+
 import geopandas as gpd
 import pytest
 
@@ -36,3 +38,12 @@ def test_a_missing_file_and_what_is_no_layer_are_explained(function, tmp_path):
         function(tmp_path / "absent.gpkg")
     with pytest.raises(fmgis.InputError, match="or a path, not a list"):
         function([square(100)])
+
+
+@pytest.mark.parametrize(
+    ("corners", "accuracy"),
+    [("parcels.gpkg", 0.1), (Path("parcels.gpkg"), 0.1), ([(0, 0), (1, 0), (0, 1)], "covariance.csv")],
+)
+def test_a_standard_error_of_a_file_points_to_the_function_that_reads_one(corners, accuracy):
+    with pytest.raises(fmgis.InputError, match="use check_registered_areas with corner_accuracy"):
+        fmgis.area_standard_error(corners, accuracy)

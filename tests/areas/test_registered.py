@@ -151,7 +151,7 @@ def test_register_is_known_by_its_heading_and_so_is_its_unit(heading, value):
     [
         ({"Alan": 1.0, "Shape_Area": 1.0}, "name it with `column`: Alan, Shape_Area"),
         ({"Malik": "Hazine"}, "no column of registered areas"),
-        ({"Tapu Alanı": "yok"}, "the column Tapu Alanı cannot be read. Parcel 0"),
+        ({"Tapu Alanı": "yok"}, "the column Tapu Alanı cannot be read: parcel 0 has 'yok'"),
     ],
 )
 def test_check_is_never_skipped_without_a_word(columns, message):

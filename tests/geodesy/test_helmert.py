@@ -89,3 +89,10 @@ def test_three_points_cannot_test_one_another():
 def test_unusable_points_are_refused(spoil, message):
     with pytest.raises(InputError, match=message):
         fit_helmert(*spoil(*points(4, 0.01)))
+
+
+@pytest.mark.parametrize("given", [{"source": 5}, {"weights": "weights.csv"}, {"covariance": "covariance.csv"}])
+def test_what_is_no_array_of_numbers_is_refused(given):
+    points = [(0, 0), (1, 0), (0, 1)]
+    with pytest.raises(InputError, match="Give"):
+        fit_helmert(**{"source": points, "target": points} | given)

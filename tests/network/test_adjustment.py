@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from scipy import sparse, stats
 
 from fmgis.errors import InputError
 from fmgis.network import adjust
+from fmgis.network.network import Network
 from tests.network.figures import SQUARE, dense_statistics, every_sight, observe, places, scattered, with_blunder
 
 BRACED = every_sight("ABCDE")
@@ -158,3 +160,11 @@ def test_weights_too_far_apart_to_compute_with_are_refused():
     network.observations.loc[row, "stdev"] = 1e-12
     with pytest.raises(InputError, match="C → E"):
         adjust(network)
+
+
+@pytest.mark.parametrize(("kind", "words"), [("slope_distance", "eğik kenar"), ("direction", "doğrultu")])
+def test_a_faulty_observation_is_named_in_turkish(monkeypatch, kind, words):
+    monkeypatch.setenv("FMGIS_LANGUAGE", "tr")
+    sights = pd.DataFrame({"type": [kind], "from": "A", "to": "B", "value": 10.0, "stdev": 0.0})
+    with pytest.raises(InputError, match=f"^network: A → B {words} ölçüsü için sıfırdan büyük"):
+        Network(pd.DataFrame({"id": ["A", "B"]}), sights)

@@ -86,8 +86,8 @@ def test_a_radius_that_a_crs_cannot_take_is_reported():
     ("name", "options", "message"),
     [
         ("robinsen", {}, "Did you mean 'robinson'"),
-        ("EPSG:4326", {}, "no map projection"),
-        ("latlong", {}, "no map projection"),
+        ("EPSG:4326", {}, "not a map projection"),
+        ("latlong", {}, "not a map projection"),
         ("+proj=nothing", {}, "not a known CRS"),
         ("lcc", {}, "needs more parameters"),
         ("robinson", {"radius": 0}, "positive length"),

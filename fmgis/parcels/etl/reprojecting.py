@@ -22,8 +22,8 @@ from fmgis.geodesy.crs import (
     same_crs,
     vertical_crs,
 )
-from fmgis.geodesy.datum_change import DatumChange
 from fmgis.geodesy.datum_operations import choose_operation, same_datum
+from fmgis.geodesy.transformation import DatumChange
 from fmgis.parcels.etl.area_columns import grid_columns, marked_as_former
 from fmgis.parcels.etl.layers import Layer, layer_in_parts
 from fmgis.parcels.etl.outlines import checked_extent
