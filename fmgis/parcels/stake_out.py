@@ -16,6 +16,7 @@ from fmgis.geodesy.datum_operations import same_datum, transformer
 from fmgis.network.adjustment import Adjustment
 from fmgis.network.network import ANGULAR, PER_DEGREE, Network, PointNames, point_names
 from fmgis.network.reductions import nearest_heights, on_the_ground, working_heights
+from fmgis.parcels.from_network import require_adjustment
 
 _FARTHEST_M = 2_000.0  # beyond this, a corner is more likely of the wrong parcel than in sight
 
@@ -28,19 +29,43 @@ def stake_out(
     parcels: gpd.GeoDataFrame | FilePath | None = None,
     parcel_ids: PointNames = (),
 ) -> gpd.GeoDataFrame:
-    """What to set on the instrument at each station, to find each corner on the ground.
+    """List the angle and the distance to set at each station, to find each corner of a parcel on the ground.
 
-    stations: points of the network.
-    backsights: one for each station. By default it is the farthest point that the station sighted.
-    parcels: a layer or its file, in the network's datum. By default they are those of the network's parcels table,
-        whose corners keep their names. A layer's are named anew, as in 101/7-FM3.
-    parcel_ids: only these parcels.
+    Parameters
+    ----------
+    adjustment : Adjustment
+        The result of `adjust`.
+    stations : str or list of str
+        The points of the network on which the instrument stands.
+    backsights : str or list of str, optional
+        One for each station. By default the farthest point that the station sighted.
+    parcels : GeoDataFrame or path, optional
+        A layer in the network's datum, whose corners get names such as 101/7-FM3. By default the network's parcels
+        table, whose corners keep their names.
+    parcel_ids : str or list of str, optional
+        Only these parcels.
 
-    Each station's first row is its backsight, as a check. `turn_gon` (or `turn_deg`) runs clockwise from it, and
-    `ground_m` is the level distance at the station's height: both have the reductions undone. `bearing_gon` and
-    `side_m` are those of the plane, and `next_corner_m` is for a tape between the stakes. `position_error_mm` is what
-    the errors of the station and the backsight alone do to the stake.
+    Returns
+    -------
+    GeoDataFrame
+        A point for each station and corner. Each station's first row is its backsight, as a check. Angles are in the
+        network's unit, so their columns end in `_gon` or `_deg`.
+
+        - `from` and `backsight`; the corner's `parcel_id`, `id`, `easting` and `northing`.
+        - `turn_gon`: clockwise from the backsight. `ground_m`: the level distance at the station's height. Both have
+          the reductions to the plane undone.
+        - `bearing_gon` and `side_m`: the same line in the plane.
+        - `next_corner_m`: the distance on the ground to the next corner, for a check with a tape.
+        - `position_error_mm`: what the errors of the station and the backsight alone do to the stake.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> adjustment = fmgis.adjust("data/networks/poligon")
+    >>> fmgis.stake_out(adjustment, "P2", "P1")[["id", "turn_gon", "ground_m"]].round(2)
+    XX
     """
+    require_adjustment(adjustment)
     stations, backsights = point_names(stations), point_names(backsights)
     if not stations or len(backsights) not in (0, len(stations)):
         raise InputError("To stake out, name a station. Give each station a backsight, or none of them.")
@@ -106,9 +131,9 @@ def _places(adjustment: Adjustment, ids: list[str]) -> np.ndarray:
     places = adjustment.points[["easting", "northing"]].to_numpy()[adjustment.network.require_rows(ids)]
     for name in np.array(ids)[np.isnan(places[:, 0])]:
         raise InputError(
-            "{network}: the point {name} is neither fixed nor observed. Choose another.",
+            "{network}: the point {point} is neither fixed nor observed. Choose another.",
             network=adjustment.network.name,
-            name=name,
+            point=name,
         )
     return places
 
@@ -140,7 +165,7 @@ def _farthest_sighted(adjustment: Adjustment, station: str) -> str:
 
 def _is_wanted(names: pd.Series, wanted: list[str]) -> np.ndarray:
     for name in sorted({*wanted} - {*names}):
-        raise InputError("There is no parcel {name!r}. {hint}", name=name, hint=did_you_mean(name, names.unique()))
+        raise InputError("There is no parcel {parcel!r}. {hint}", parcel=name, hint=did_you_mean(name, names.unique()))
     return names.isin(wanted).to_numpy() | (not wanted)
 
 
@@ -166,10 +191,10 @@ def _layer_corners(network: Network, parcels: gpd.GeoDataFrame | FilePath, wante
     layer, names = layer[chosen], ids.to_numpy()[chosen]
     parts, parcel = shapely.get_parts(layer.geometry.to_numpy(), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
-    if len(lacking := np.setdiff1d(np.arange(len(layer)), parcel[part])) or not len(layer):
-        raise InputError(
-            "Only polygons have corners to stake out, unlike: {names}.", names=listing(names[lacking]) or "no rows"
-        )
+    if not len(layer):
+        raise InputError("The layer has no rows, so there is nothing to stake out. Give a layer of parcels.")
+    if len(lacking := np.setdiff1d(np.arange(len(layer)), parcel[part])):
+        raise InputError("Only polygons have corners to stake out, unlike: {parcels}.", parcels=listing(names[lacking]))
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     is_corner = np.r_[ring[1:] == ring[:-1], False]  # a ring's last point repeats its first
     xy, ring = _in_plane_of(network, layer, xy[is_corner]), ring[is_corner]
@@ -189,9 +214,9 @@ def _in_plane_of(network: Network, layer: gpd.GeoDataFrame, xy: np.ndarray) -> n
         return xy
     if not same_datum(identify(layer.crs), identify(network.crs)):
         raise CRSError(
-            "The parcels are in {describe_crs}, and the network in {describe_crs2}. A published change of datum is "
+            "The parcels are in {parcels_crs}, and the network in {network_crs}. A published change of datum is "
             "metres off: move the parcels by common points first, with change_datum.",
-            describe_crs=describe_crs(layer.crs),
-            describe_crs2=describe_crs(network.crs),
+            parcels_crs=describe_crs(layer.crs),
+            network_crs=describe_crs(network.crs),
         )
     return np.column_stack(transformer(layer.crs, network.crs, layer.total_bounds).transform(*xy.T))

@@ -15,6 +15,7 @@ from fmgis.core.columns import rename_clashing
 from fmgis.core.layers.rows import Rows
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.products.relief import slope
 from fmgis.terrain.products.zonal_statistics import (
     COLUMNS,
@@ -30,26 +31,91 @@ from fmgis.terrain.raster.to_dem_crs import boxes_near
 
 
 def measure_terrain(parcels: Parcels, dem: Dem | xr.Dataset, *, uncertainty: Dem | None = None) -> pd.DataFrame:
-    """Per parcel: DEM coverage, lowest, mean and highest elevation, mean slope, and two areas of the ground itself.
+    """Measure each parcel's elevation, its slope, and the area of its ground.
 
-    `terrain_level_m2` is the true area at the terrain's height, and `surface_m2` the area of the sloping ground.
-    Both are empty unless the DEM covers 99 % of the parcel; the other statistics are those of the covered part.
+    A cell of the DEM counts by the share of it that lies in the parcel. The two areas are empty unless the DEM covers
+    99 % of the parcel. The other statistics are those of the covered part.
 
-    With the Dataset of `build_dem(uncertainty=True)` as `dem`, each parcel also gets `cell_rmse_m`, the RMSE of its
-    cells, and `ground_points_per_m2`. `uncertainty`, a raster of standard errors or its file, gives the first alone.
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        The parcels, in any CRS.
+    dem : DataArray, Dataset or path
+        The DEM, or the Dataset of `build_dem(uncertainty=True)`.
+    uncertainty : DataArray or path, optional
+        The standard error of each cell, in metres, on the DEM's grid. A Dataset brings its own.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parcel, with the parcels' index:
+
+        - `dem_coverage`: the share of the parcel that has heights, 0 to 1.
+        - `elevation_min_m`, `elevation_mean_m`, `elevation_max_m` and `slope_mean_deg`.
+        - `terrain_level_m2`: the true area, raised to the terrain's height.
+        - `surface_m2`: the area of the sloping ground.
+        - `cell_rmse_m`, given an uncertainty: the root mean square of its cells' standard errors.
+        - `ground_points_per_m2`, given a Dataset that has `point_density`.
+
+    See Also
+    --------
+    slope_classes : The area in each class of slope.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas as gpd, numpy as np, rioxarray, shapely, xarray as xr
+    >>> east, north = 500_005 + 10 * np.arange(10), 4_400_095 - 10 * np.arange(10)
+    >>> heights = np.tile(1000 + 0.25 * (east - 500_050), (10, 1))  # a slope of 25 %
+    >>> dem = xr.DataArray(heights, {"y": north, "x": east}).rio.write_crs(5254)
+    >>> parcels = gpd.GeoSeries([shapely.box(500_020, 4_400_020, 500_080, 4_400_080)], crs=5254)
+    >>> fmgis.measure_terrain(parcels, dem)[["elevation_mean_m", "slope_mean_deg", "surface_m2"]].round(1)
+       elevation_mean_m  slope_mean_deg  surface_m2
+    0            1000.0            14.0      3712.0
     """
     density = None
     if isinstance(dem, xr.Dataset) and {"elevation", "uncertainty"} <= dem.keys():
         dem, uncertainty, density = dem["elevation"], dem["uncertainty"], dem.get("point_density")
     layer, (reader, others) = as_layer(parcels), _readers(dem, uncertainty, density)
-    table = pd.concat(layer.select([]).each_rows("Terrain of the parcels", _terrain, reader, others))
+    table = pd.concat(layer.select([]).each_rows(tr("Terrain of the parcels"), _terrain, reader, others))
     return table.drop(columns=[name for name in (ERROR, DENSITY) if name not in others])
 
 
 def slope_classes(parcels: Parcels, dem: Dem, limits: Sequence[float] = SLOPE_LIMITS) -> pd.DataFrame:
-    """Per parcel: DEM coverage, and the true area in each class of slope. The limits are per cents."""
+    """Measure each parcel's true area in each class of slope.
+
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        The parcels, in any CRS.
+    dem : DataArray or path
+        The DEM.
+    limits : list of float, default (10, 20, 35, 50, 70)
+        The rising slopes between the classes, in per cent.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parcel, with the parcels' index: `dem_coverage` (0 to 1), a column for each class, from
+        `slope_0_to_10_pct_m2` to `slope_over_70_pct_m2`, and `slope_unknown_m2` for the part without a slope. The areas
+        are empty for a parcel that the DEM does not reach.
+
+    See Also
+    --------
+    overlay_classes : The same with a row for each class, as `area_table` takes it.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas as gpd, numpy as np, rioxarray, shapely, xarray as xr
+    >>> east, north = 500_005 + 10 * np.arange(10), 4_400_095 - 10 * np.arange(10)
+    >>> heights = np.tile(1000 + 0.25 * (east - 500_050), (10, 1))  # a slope of 25 %
+    >>> dem = xr.DataArray(heights, {"y": north, "x": east}).rio.write_crs(5254)
+    >>> parcels = gpd.GeoSeries([shapely.box(500_020, 4_400_020, 500_080, 4_400_080)], crs=5254)
+    >>> fmgis.slope_classes(parcels, dem, limits=[20]).round(1)
+       dem_coverage  slope_0_to_20_pct_m2  slope_over_20_pct_m2  slope_unknown_m2
+    0           1.0                   0.0                3600.0               0.0
+    """
     layer, reader = as_layer(parcels), DemReader.of(dem)
-    return pd.concat(layer.select([]).each_rows("Slope classes", _slopes, reader, limits))
+    return pd.concat(layer.select([]).each_rows(tr("Slope classes"), _slopes, reader, limits))
 
 
 def with_terrain(

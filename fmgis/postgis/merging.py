@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow as pa
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.area_columns import names_an_area
 from fmgis.parcels.etl.layers import pairs_of, some_of
@@ -51,9 +52,9 @@ class Merge:
             self._warn_of_missing_shapes()
             self._warn_of_faulty_shapes()
         steps = {
-            "deleted": Step(self._delete, counts["deleted"], self._deletion),
-            "updated": Step(self._update, self.staged.count, partial(self.staged.action, "update", 0)),
-            "inserted": Step(self._insert, self.staged.count, partial(self.staged.action, "add", 0)),
+            "deleted": Step("delete", self._delete, counts["deleted"], self._deleted_key),
+            "updated": Step("update", self._update, self.staged.count, self.staged.label),
+            "inserted": Step("add", self._insert, self.staged.count, self.staged.label),
         }
         apply_all(self.db, self.table, [step for action, step in steps.items() if counts[action]])
         self._require_done(before + counts["inserted"] - counts["deleted"], counts["updated"])
@@ -106,10 +107,10 @@ class Merge:
         if counts.total() > self.staged.count:
             rows = np.ravel(self.db.rows(f"SELECT n FROM {_PLAN} GROUP BY 1 HAVING count(*) > 1 ORDER BY 1"))
             raise InputError(
-                "{table} has several rows with the key of {some_of}. Keep one of each there, or add a column to "
-                "`--key`. Nothing was changed.",
+                "{table} has several rows with the key of {rows}. Keep one of each there, or add a column to `--key`. "
+                "Nothing was changed.",
                 table=self.table,
-                some_of=some_of(self.staged.labels, rows),
+                rows=some_of(self.staged.in_words, rows),
             )
         if self.deletes:
             counts["deleted"] = self.db.execute(
@@ -130,8 +131,8 @@ class Merge:
                   WHERE g.home = t.tableoid AND g.place = t.ctid AND g.n >= $1 AND g.n < $2"""
         self.db.execute(sql, first, end)
 
-    def _deletion(self, row: int) -> str:
-        return f"to delete {self.db.value(f'SELECT key FROM {_GONE} WHERE n = $1', row) or 'a row'}"
+    def _deleted_key(self, row: int) -> str:
+        return self.db.value(f"SELECT key FROM {_GONE} WHERE n = $1", row) or tr("a row")
 
     def _update(self, first: int, end: int) -> None:
         # By key and not by place, for a trigger may have moved the row since.
@@ -153,14 +154,14 @@ class Merge:
         """A trigger or a row policy can pass over a row without an error."""
         if (found := self._count()) != rows or self._updated != updated:
             raise InputError(
-                "{table} should have {rows:,} rows after {updated:,} updates, but had {found:,} after {updated2:,}. A "
-                "trigger, a rule or a row policy passes over some, or adds others. Ask its administrator. Nothing was "
-                "changed.",
+                "{table} should have {rows:# row|# rows} after {updates:# update|# updates}, but had {found_rows:,} "
+                "after {found_updates:,}. A trigger, a rule or a row policy skips some, or adds others. Ask its "
+                "administrator. Nothing was changed.",
                 table=self.table,
                 rows=rows,
-                updated=updated,
-                found=found,
-                updated2=self._updated,
+                updates=updated,
+                found_rows=found,
+                found_updates=self._updated,
             )
 
     def _require_safe_deletion(self) -> None:
@@ -170,7 +171,7 @@ class Merge:
             )
         if self.key:
             return
-        cure = "Name the columns that tell the rows apart with `--key`. Nothing was changed."
+        cure = tr("Name the columns that tell the rows apart with `--key`. Nothing was changed.")
         if others := self.table.referrers(self.db):
             raise InputError(
                 "{others} refers to the rows of {table}, and all would be deleted. {cure}",
@@ -182,9 +183,9 @@ class Merge:
         counts = self.db.rows(f"SELECT {', '.join(f'count({c.sql})' for c in own)} FROM {self.table.sql} LIMIT 1")[0]
         if filled := [column.name for column, count in zip(own, counts, strict=True) if count]:
             raise InputError(
-                "{table} would lose its values of {filled}, which the layer lacks. {cure}",
+                "{table} would lose its values of {columns}, which the layer lacks. {cure}",
                 table=self.table,
-                filled=listing(filled),
+                columns=listing(filled),
                 cure=cure,
             )
 
@@ -194,9 +195,9 @@ class Merge:
                   WHERE home <> to_regclass($1) AND NOT relispartition ORDER BY 1"""
         if heirs := [name for (name,) in self.db.rows(sql, self.table.sql)]:
             raise InputError(
-                "Rows of {heirs}, which inherits from {table}, would be deleted. Pass `--mode upsert`, and delete in "
-                "SQL what should go. Nothing was changed.",
-                heirs=listing(heirs),
+                "Rows of {children}, which inherits from {table}, would be deleted. Pass `--mode upsert`, and delete "
+                "in SQL what should go. Nothing was changed.",
+                children=listing(heirs),
                 table=self.table,
             )
 
@@ -214,11 +215,11 @@ class Merge:
         for column in self._changeable:
             if column.is_primary and len(rows := self._matched(self._differs(column))):
                 raise InputError(
-                    "The layer would change {column}, the primary key of {table}, for {some_of}. Drop that column "
-                    "from the layer, or name it with `--key`. Nothing was changed.",
+                    "The layer would change {column}, the primary key of {table}, for {rows}. Drop that column from "
+                    "the layer, or name it with `--key`. Nothing was changed.",
                     column=column.name,
                     table=self.table,
-                    some_of=some_of(self.staged.labels, rows),
+                    rows=some_of(self.staged.in_words, rows),
                 )
 
     def _warn_of_missing_shapes(self) -> None:

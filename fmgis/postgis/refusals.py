@@ -3,21 +3,32 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import psycopg
 from psycopg import errors
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.postgis.table import Session, Table
+
+_REFUSALS = {
+    "take": "{table} refuses to take {row}: {reason} Nothing was changed.",
+    "add": "{table} refuses to add {row}: {reason} Nothing was changed.",
+    "update": "{table} refuses to update {row}: {reason} Nothing was changed.",
+    "delete": "{table} refuses to delete {row}: {reason} Nothing was changed.",
+}
+_SEVERAL_PARTS = r"\(Multi(\w+)\) does not match column type \(\1\)"  # English: as PostGIS says it
 
 
 @dataclass(frozen=True)
 class Step:
-    """`apply(first, end)` does the work for those of `count` rows. `action(row)` words it, as in "to add 101/7"."""
+    """`apply(first, end)` does the work for those of `count` rows. `label(row)` names one, as in "101/7 (row 3)"."""
 
+    action: Literal["take", "add", "update", "delete"]
     apply: Callable[[int, int], object]
     count: int
-    action: Callable[[int], str]
+    label: Callable[[int], str]
 
 
 def apply_all(db: Session, table: Table, steps: Sequence[Step]) -> None:
@@ -32,21 +43,16 @@ def apply_all(db: Session, table: Table, steps: Sequence[Step]) -> None:
     except psycopg.OperationalError:  # the server's state, and no row's fault
         raise
     except psycopg.Error as error:
-        found = _first_refused(db, steps, is_deferred)
-        # A row may refer to a later one, or be right only together with it. Then it fails by itself, but is no cause.
-        if not found or (
-            (is_deferred or isinstance(found[1], errors.ForeignKeyViolation)) and _differ(found[1], error)
-        ):
+        if not (found := _first_refused(db, steps, is_deferred)):
             raise
-        raise InputError(
-            "{table} refuses {found}: {reason} Nothing was changed.",
-            table=table,
-            found=found[0],
-            reason=_reason(found[1]),
-        ) from None
+        step, row, own = found
+        # A row may refer to a later one, or be right only together with it. Then it fails by itself, but is no cause.
+        if (is_deferred or isinstance(own, errors.ForeignKeyViolation)) and _differ(own, error):
+            raise
+        raise InputError(_REFUSALS[step.action], table=table, row=step.label(row), reason=_reason(own)) from None
 
 
-def _first_refused(db: Session, steps: Sequence[Step], is_deferred: bool) -> tuple[str, psycopg.Error] | None:
+def _first_refused(db: Session, steps: Sequence[Step], is_deferred: bool) -> tuple[Step, int, psycopg.Error] | None:
     def refusal(step: Step, first: int, end: int) -> psycopg.Error | None:
         """What passes stays, for a later row may clash with it."""
         try:
@@ -69,7 +75,7 @@ def _first_refused(db: Session, steps: Sequence[Step], is_deferred: bool) -> tup
         while end - first > 1:
             middle = (first + end) // 2
             first, end = (first, middle) if refusal(step, first, middle) else (middle, end)
-        return (step.action(first), error) if (error := refusal(step, first, end)) else None
+        return (step, first, error) if (error := refusal(step, first, end)) else None
     return None
 
 
@@ -87,8 +93,9 @@ def _reason(error: psycopg.Error) -> str:
     said = error.diag
     column = re.search(r"^COPY \S+, line \d+, column (.+?): ", said.context or "", re.MULTILINE)
     repeats_the_row = isinstance(error, errors.CheckViolation | errors.NotNullViolation)
-    parts = [f"{said.message_primary}{f' (column {column[1]})' if column else ''}"]
+    message = str(said.message_primary)
+    parts = [tr("{message} (column {column})", message=message, column=column[1]) if column else message]
     parts += [said.message_detail] if said.message_detail and not repeats_the_row else []
-    if re.search(r"\(Multi(\w+)\) does not match column type \(\1\)", parts[0]):
-        parts.append("It has several parts. Split it, or have the column's type changed")
+    if re.search(_SEVERAL_PARTS, message):
+        parts.append(tr("It has several parts. Split it, or have the column's type changed"))
     return " ".join(f"{' '.join(part.split()).rstrip('.')}." for part in parts)

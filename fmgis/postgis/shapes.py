@@ -67,19 +67,19 @@ def _require_same_crs(db: Session, table: Table, srid: int, crs: pyproj.CRS, sai
     theirs = next(filter(None, map(_crs_or_none, definitions)), None if said is None else parse_crs(said))
     if theirs is None:
         raise CRSError(
-            "The rows of {table} have the SRID {srid}, which names no CRS. If they are in the layer's, "
-            "{describe_crs}, say so with `--crs`.",
+            "The rows of {table} have the SRID {srid}, which names no CRS. If they are in the layer's, {crs}, say so "
+            "with `--crs`.",
             table=table,
             srid=srid,
-            describe_crs=describe_crs(crs),
+            crs=describe_crs(crs),
         )
     if not same_crs(theirs, identify(crs)):
         raise CRSError(
-            "The layer is in {describe_crs}, but {table} is in {describe_crs2}. Take the layer there first, with "
+            "The layer is in {layer_crs}, but {table} is in {table_crs}. Take the layer there first, with "
             "etl.reproject or fmgis.reproject_layer.",
-            describe_crs=describe_crs(crs),
+            layer_crs=describe_crs(crs),
             table=table,
-            describe_crs2=describe_crs(theirs),
+            table_crs=describe_crs(theirs),
         )
 
 
@@ -100,9 +100,9 @@ def _srid_of(db: Session, crs: pyproj.CRS) -> int:
         srid = db.value(sql, *_OWN_SRIDS, crs.to_wkt("WKT1_GDAL"))
     except psycopg.errors.InsufficientPrivilege:
         raise CRSError(
-            "The database does not know {describe_crs}, and this user may not add it to spatial_ref_sys. Have its "
+            "The database does not know {crs}, and this user may not add it to spatial_ref_sys. Have its "
             "administrator add it, or reproject the layer to a CRS that has an EPSG code.",
-            describe_crs=describe_crs(crs),
+            crs=describe_crs(crs),
         ) from None
     notify("assumption", "{crs} was added to the database's list of CRSs, as the SRID {srid}.",
            crs=describe_crs(crs), srid=str(srid))  # fmt: skip

@@ -18,6 +18,7 @@ from fmgis.core.layers.wkb import as_large_binary, bytes_and_offsets
 from fmgis.core.name_matching import listing
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.conditions import is_empty
 from fmgis.parcels.etl.layers import Columns, row_labels, some_of
@@ -39,13 +40,18 @@ class Staged:
     shape: str
     ids: list[pa.Array]
 
-    def labels(self, rows: Sequence[int] | np.ndarray) -> list[str]:
+    def labels(self, rows: Sequence[int] | np.ndarray, unnamed: str = "#{row}") -> list[str]:
+        """As in "101/7 (#3)", for a notice."""
         rows = np.asarray(rows, np.int64)
-        named = zip(row_labels(self.ids, rows), row_labels([], rows), strict=True)
+        named = zip(row_labels(self.ids, rows, unnamed), row_labels([], rows, unnamed), strict=True)
         return [label if label == number else f"{label} ({number})" for label, number in named]
 
-    def action(self, verb: str, start: int, row: int) -> str:
-        return f"to {verb} {self.labels([start + row])[0]}"
+    def in_words(self, rows: Sequence[int] | np.ndarray) -> list[str]:
+        """As in "101/7 (row 3)", for an error."""
+        return self.labels(rows, tr("row {row}"))
+
+    def label(self, row: int, start: int = 0) -> str:
+        return self.in_words([start + row])[0]
 
 
 def stage_rows(
@@ -72,7 +78,7 @@ def stage_rows(
             cells = [ready[name].take(rows) if name in ready else read.table[name].combine_chunks() for name in targets]
             texts = [pa.array(rows), *map(_as_input, cells, targets.values()), _hexadecimal(read.geometries.wkb)]
             copy = partial(_copy, db, pa.table(texts, [""] * len(texts)))
-            apply_all(db, table, [Step(copy, len(rows), partial(staged.action, "take", rows[0]))])
+            apply_all(db, table, [Step("take", copy, len(rows), partial(staged.label, start=rows[0]))])
     db.execute(f"ANALYZE {STAGED} ({', '.join([staged.number, *(targets[name].sql for name in key)])})")
     if key:
         _require_distinct_keys(db, staged, [targets[name] for name in key])
@@ -83,11 +89,10 @@ def _require_keys(whole: Columns, key: Sequence[str]) -> None:
     for name in key:
         if len(rows := np.flatnonzero(is_empty(whole[name]))):
             raise InputError(
-                "Rows whose key column {name} is empty: {count:,}. They are {some_of}. Fill it in. Nothing was "
-                "changed.",
-                name=name,
+                "Rows whose key column {column} is empty: {count:,}. They are {rows}. Fill it in. Nothing was changed.",
+                column=name,
                 count=len(rows),
-                some_of=some_of(partial(row_labels, []), rows),
+                rows=some_of(partial(row_labels, [], unnamed=tr("row {row}")), rows),
             )
 
 
@@ -97,10 +102,10 @@ def _require_distinct_keys(db: Session, staged: Staged, key: Sequence[Column]) -
               GROUP BY {", ".join(column.sql for column in key)} HAVING count(*) > 1 ORDER BY 1"""
     if twins := db.rows(sql):
         raise InputError(
-            "Keys that the layer has more than once: {count:,}. The first is that of {labels}. Keep one row of each, "
-            "or add a column to `--key`. Nothing was changed.",
+            "Keys that the layer has more than once: {count:,}. The first is that of {rows}. Keep one row of each, or "
+            "add a column to `--key`. Nothing was changed.",
             count=len(twins),
-            labels=listing(staged.labels(twins[0][0])),
+            rows=listing(staged.in_words(twins[0][0])),
         )
 
 

@@ -13,6 +13,7 @@ from fmgis.core.columns import free_name
 from fmgis.core.name_matching import find_column, fold, listing
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
+from fmgis.messages import tr
 
 NAME_BYTES = 63  # PostgreSQL cuts a longer name, with no more than a remark
 _SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")
@@ -90,18 +91,20 @@ class Table:
         for home, own, kind in near:
             if own == name and kind not in "rp":
                 raise InputError(
-                    "{home}.{own} is a view or a foreign table. Name the table that holds its rows.", home=home, own=own
+                    "{schema}.{table} is a view or a foreign table. Name the table that holds its rows.",
+                    schema=home,
+                    table=own,
                 )
             if own == name:
                 return cls(home, own, True)
         if like := [own for _, own, _ in near if fold(own) == fold(name)]:
             raise InputError(
-                "{database_name} has no table {name!r}, but it has {like!r}. Spell it so.",
-                database_name=database_name(to.address),
-                name=name,
-                like=like[0],
+                "{database} has no table {table!r}, but it has {similar!r}. Spell it so.",
+                database=database_name(to.address),
+                table=name,
+                similar=like[0],
             )
-        require_name(name, "table")
+        _require_name(name, "{name!r} cannot name a table: {rule}. Choose another.")
         return cls(schema or db.value("SELECT current_schema()::text") or "public", name, False)
 
     def __str__(self) -> str:
@@ -127,12 +130,12 @@ class Table:
     def shape_column(self, columns: Mapping[str, Column], wanted: str | None) -> Column | None:
         spatial = [name for name, column in columns.items() if column.is_spatial and not column.is_generated]
         if wanted is not None:
-            return columns[find_column(wanted, spatial, f"Among its geometries, {self}")]
+            return columns[find_column(wanted, spatial, tr("Among its geometries, {table}", table=self))]
         if spatial[1:]:
             raise InputError(
-                "{self} has the geometry columns {spatial}. Name one with `--geometry`.",
-                self=self,
-                spatial=listing(spatial),
+                "{table} has the geometry columns {columns}. Name one with `--geometry`.",
+                table=self,
+                columns=listing(spatial),
             )
         return columns[spatial[0]] if spatial else None
 
@@ -157,29 +160,23 @@ class Table:
             db.execute(f"ALTER TABLE {self.sql} ADD {quoted(name)} {_sql_type(own)}")
 
 
-def require_name(name: str, what: str, cure: str = "Choose another.") -> None:
+def _require_name(name: str, template: str) -> None:
     if not name.strip() or "\0" in name or len(name.encode()) > NAME_BYTES:
-        raise InputError(
-            "{name!r} cannot name a {what}: PostgreSQL takes 1 to {name_bytes} bytes, and a Turkish letter counts as "
-            "two. {cure}",
-            name=name,
-            what=what,
-            name_bytes=NAME_BYTES,
-            cure=cure,
-        )
+        rule = tr("PostgreSQL takes 1 to {most} bytes, and a Turkish letter counts as two", most=NAME_BYTES)
+        raise InputError(template, name=name, rule=rule)
 
 
 def _require_column_names(names: Sequence[str], beside: Collection[str]) -> None:
-    cure, taken = "Give it another name under `--columns`.", {name.casefold(): name for name in beside}
+    cure, taken = tr("Give it another name under `--columns`."), {name.casefold(): name for name in beside}
     for name in names:
-        require_name(name, "column", cure)
+        _require_name(name, "{name!r} cannot name a column: {rule}. Give it another name under `--columns`.")
         if name in _SYSTEM_COLUMNS:
-            raise InputError("PostgreSQL keeps the column name {name} for itself. {cure}", name=name, cure=cure)
+            raise InputError("PostgreSQL keeps the column name {column} for itself. {cure}", column=name, cure=cure)
         if name.casefold() in taken:
             raise InputError(
-                "A GIS could not tell the column {name!r} from {taken!r}. {cure}",
-                name=name,
-                taken=taken[name.casefold()],
+                "A GIS could not tell the column {column!r} from {other!r}. {cure}",
+                column=name,
+                other=taken[name.casefold()],
                 cure=cure,
             )
         taken[name.casefold()] = name

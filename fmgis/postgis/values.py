@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.postgis.table import Column, Session
 
@@ -79,10 +80,10 @@ def _judge_zones(db: Session, texts: pa.Array, name: str, column: Column, *, is_
                    column=name, zone=db.value("SHOW timezone"))  # fmt: skip
     elif zones[1:] and is_text:  # a column of times has one zone, whose offset may change in summer
         raise InputError(
-            "The times of {name} have different offsets from UTC ({zones}), and the table's type {type} holds none. "
+            "The times of {column} have different offsets from UTC ({zones}), and the table's type {type} holds none. "
             "Bring them to one, or have the type changed to timestamptz. Nothing was changed.",
-            name=name,
-            zones=listing(zone or "none" for zone in zones),
+            column=name,
+            zones=listing(zone or tr("no offset") for zone in zones),
             type=column.type,
         )
     elif any(zones):

@@ -20,6 +20,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError, LockedError
 from fmgis.geodesy.crs import CRSLike
+from fmgis.messages import tr
 from fmgis.parcels.etl.column_types import common_type
 from fmgis.parcels.etl.layers import Layer, layer_in_parts
 from fmgis.parcels.etl.outlines import checked_extent
@@ -55,7 +56,32 @@ class WriteSettings:
 
 @dataclass(frozen=True)
 class TableChanges:
-    """What `write_postgis` did, in rows. `untouched` are the table's rows that the layer does not have."""
+    """What `write_postgis` did, in rows.
+
+    Attributes
+    ----------
+    table : str
+        The table's name, with its schema.
+    created : bool
+        Whether the table is new.
+    inserted : int
+        Rows that were added.
+    updated : int
+        Rows that the table had, and that got new values.
+    unchanged : int
+        Rows that the table had with the same values.
+    deleted : int
+        Rows that were deleted, which only the mode "replace" does.
+    untouched : int
+        Rows of the table that the layer does not have, and that stay.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> changes = fmgis.write_postgis("data/regions/sample/parcels.gpkg", "postgresql:///orman", "bolmecik")
+    >>> changes.created, changes.inserted
+    (True, 25)
+    """
 
     table: str
     created: bool
@@ -83,25 +109,26 @@ def write_postgis(
     geometry: str | None = None,
     crs: CRSLike | None = None,
 ) -> TableChanges:
-    """Write a layer into a PostGIS table, whole or not at all. A refusal names the row.
+    """Write a layer into a PostGIS table, whole or not at all.
 
     A table that exists is never dropped, so its other columns, constraints, triggers, views and grants stay.
+    If the database refuses a row, the error names it.
 
     Parameters
     ----------
     layer : GeoDataFrame or path
-        It must be in the table's CRS.
+        The rows to write. They must be in the table's CRS.
     address : str
         As in "postgresql://USER@HOST/DATABASE". Keep the password in PGPASSWORD or the password file.
     table : str
-        It is created if it does not exist.
+        The table's name. It is created if it does not exist.
     mode : {"create", "replace", "upsert"}, default "create"
         "create" refuses a table that exists. "upsert" updates the rows whose key it finds, and adds the others.
         "replace" also deletes the rows that the layer lacks; without a key, that is all of them.
     key : str or list of str, optional
         The layer's columns that tell its rows apart.
     schema : str, optional
-        By default the user's search path counts.
+        The table's schema. By default the user's search path counts.
     columns : dict, optional
         The table's name for a column of the layer, where they differ by more than case and Turkish letters.
     extra_columns : {"refuse", "ignore", "add"}, default "refuse"
@@ -116,10 +143,21 @@ def write_postgis(
     TableChanges
         The counts of rows `inserted`, `updated`, `unchanged`, `deleted` and `untouched`, and whether it was `created`.
 
+    Raises
+    ------
+    InputError
+        If the layer does not fit the table, or the database refuses a row. Nothing is then changed.
+    LockedError
+        If another program keeps the table locked.
+
     Examples
     --------
-    >>> write_postgis("stands.gpkg", "postgresql:///orman", "bolmecik", mode="upsert", key="no")  # doctest: +SKIP
-    TableChanges(public.bolmecik: 2 inserted, 14 updated, 3,120 unchanged)
+    >>> import fmgis
+    >>> parcels = fmgis.read_parcels("data/regions/sample/parcels.gpkg")
+    >>> fmgis.write_postgis(parcels[:20], "postgresql:///orman", "parsel", key="parcel_id")
+    TableChanges(public.parsel: created, 20 inserted)
+    >>> fmgis.write_postgis(parcels, "postgresql:///orman", "parsel", mode="upsert", key="parcel_id")
+    TableChanges(public.parsel: 5 inserted, 20 unchanged)
     """
     to, settings = Destination(address, table, schema, geometry, crs), WriteSettings(mode, key, columns, extra_columns)
     with tempfile.TemporaryDirectory(prefix="fmgis-") as scratch:
@@ -134,7 +172,7 @@ def write(
     before_commit: Callable[[], None] = lambda: None,
 ) -> TableChanges:
     """The workers prepare the rows, and the caller's process writes them."""
-    layer = layer.spool(scratch, "Preparing rows")  # before the lock: the layer may be read from this very table
+    layer = layer.spool(scratch, tr("Preparing rows"))  # before the lock: the layer may be read from this very table
     checked_extent(layer)
     with connect(to.address) as connection, connection.transaction():
         connection.execute("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")  # to see a load that it waited for
@@ -161,10 +199,10 @@ def _locked(db: Session, to: Destination) -> Table:
             db.execute(f"LOCK TABLE {table.sql} IN SHARE ROW EXCLUSIVE MODE")
     except psycopg.errors.LockNotAvailable:
         raise LockedError(
-            "Another program has been changing {table} for {lock_timeout_s:g} s. Nothing was changed. Have its edits "
-            "saved, and run again.",
+            "Another program has been changing {table} for {seconds:g} s. Nothing was changed. Have its edits saved, "
+            "and run again.",
             table=to.table,
-            lock_timeout_s=base.LOCK_TIMEOUT_S,
+            seconds=base.LOCK_TIMEOUT_S,
         ) from None
     return table
 
@@ -178,7 +216,9 @@ def _write_rows(
     wanted = {name: name for name in names}
     wanted |= {find_column(own, names): theirs for own, theirs in (settings.columns or {}).items()}
     if twice := [name for name, count in Counter(wanted.values()).items() if count > 1]:
-        raise InputError("Several of the layer's columns would go into {twice!r}. Correct `--columns`.", twice=twice[0])
+        raise InputError(
+            "Several of the layer's columns would go into {column!r}. Correct `--columns`.", column=twice[0]
+        )
     key = find_columns(settings.key, names)
     if not table.exists:
         new, kind = {wanted[name]: types[name] for name in names}, new_column_kind(db, layer.crs, shape_types)
@@ -216,8 +256,8 @@ def _targets(
     found = {name: own for name, theirs in wanted.items() if (own := _stored_name(theirs, known, table))}
     if twice := [name for name, own in found.items() if [*found.values()].count(own) > 1]:
         raise InputError(
-            "The columns {twice} would go into one column of {table}. Correct `--columns`.",
-            twice=listing(twice),
+            "The columns {columns} would go into one column of {table}. Correct `--columns`.",
+            columns=listing(twice),
             table=table,
         )
     # The reader of parcels adds parcel_id to every layer. Nobody need have asked for it.
@@ -231,16 +271,18 @@ def _targets(
                    table=str(table), columns=listing(map(wanted.get, extra), most=20))  # fmt: skip
     elif needed:
         raise InputError(
-            "{table} lacks the columns {needed}. It has {known}. Give their names there under `--columns`, or pass "
+            "{table} lacks the columns {missing}. It has {known}. Give their names there under `--columns`, or pass "
             "`--extra-columns add` or `--extra-columns ignore`.",
             table=table,
-            needed=listing(map(wanted.get, needed), most=20),
+            missing=listing(map(wanted.get, needed), most=20),
             known=listing(known, most=20),
         )
     targets = {name: columns[own] for name, own in found.items() if not columns[own].is_generated}
     if computed := [name for name in key if name not in targets]:
         raise InputError(
-            "{table} computes its column {found} itself. Choose another `--key`.", table=table, found=found[computed[0]]
+            "{table} computes its column {column} itself. Choose another `--key`.",
+            table=table,
+            column=found[computed[0]],
         )
     # A file's fid is its own row number. The table's is what other tables and a GIS know the row by.
     counted = [name for name, column in targets.items() if column.is_counted and key and name not in key]

@@ -265,7 +265,7 @@ def test_an_area_that_a_new_outline_outdates_is_named(office):
     layer = stands(["a", "b"], age=2)
     layer.loc[1, "geometry"] = layer.geometry[1].buffer(-1)
     assert office.write(layer, mode="upsert", key="no").updated == 2
-    assert "whose alan_ha the layer does not renew: 1. They are b (row 2)" in office.said()
+    assert "whose alan_ha the layer does not renew: 1. They are b (#2)" in office.said()
 
 
 @pytest.mark.parametrize("counter", ["serial", "int GENERATED ALWAYS AS IDENTITY", "int DEFAULT nextval('shared')"])
@@ -294,8 +294,8 @@ def test_a_row_without_a_shape_keeps_the_stored_outline(office, kind):
     done = office.write(layer, mode="replace", key="no")
     assert (done.updated, done.unchanged, done.inserted) == (1, 1, 1)
     assert office.sql("SELECT geom FROM t ORDER BY no") == [*before, (None,)]
-    assert "has: 2. They are 1 (row 1), 2 (row 2)" in office.said()
-    assert "without a shape: 1. They are 3 (row 3)" in office.said()
+    assert "has: 2. They are 1 (#1), 2 (#2)" in office.said()
+    assert "without a shape: 1. They are 3 (#3)" in office.said()
 
 
 def test_no_time_changes_its_zone_unsaid(office):

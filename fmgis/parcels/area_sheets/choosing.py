@@ -15,13 +15,14 @@ from fmgis.core.name_matching import did_you_mean
 from fmgis.core.partitions import Part, PartitionedLayer
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 MOST_SHEETS = 1000
 
 
 def ids_of(layer: PartitionedLayer) -> pd.Series:
     """Every row's id as text, by its position."""
-    parts = layer.select(["parcel_id"]).without_geometry().each_rows("Reading ids", _ids)
+    parts = layer.select(["parcel_id"]).without_geometry().each_rows(tr("Reading ids"), _ids)
     return pd.concat(parts, ignore_index=True)
 
 
@@ -30,15 +31,15 @@ def positions_of_ids(wanted: Sequence[str], ids: pd.Series) -> list[int]:
     for name in wanted:
         if (count := int((found == name).sum())) > 1:
             raise InputError(
-                "{count:,} parcels have the id {name!r}. Name them by more columns, with `--id`.",
+                "{count:# parcel has|# parcels have} the id {parcel!r}. Name them by more columns, with `--id`.",
                 count=count,
-                name=name,
+                parcel=name,
             )
         if not count:
             hint = did_you_mean(name, ids.iloc[:20_000])
             raise InputError(
-                "There is no parcel {name!r}. {hint} The columns that name a parcel are set by `--id`.",
-                name=name,
+                "There is no parcel {parcel!r}. {hint} The columns that name a parcel are set by `--id`.",
+                parcel=name,
                 hint=hint,
             )
     return [int(found.index[found == name][0]) for name in wanted]
@@ -48,15 +49,17 @@ def rows_at(layer: PartitionedLayer, positions: Sequence[int]) -> Rows:
     """In the order given, with a `parcel_id`."""
     if len(positions) > MOST_SHEETS:
         raise InputError(
-            "That would be {count:,} sheets. Choose up to {most_sheets:,} parcels, with ids.",
+            "That would be {count:# sheet|# sheets}. Choose up to {most:,} parcels, with ids.",
             count=len(positions),
-            most_sheets=MOST_SHEETS,
+            most=MOST_SHEETS,
         )
     rising = np.unique(np.asarray(positions, np.int64))
-    sizes = layer.select(["parcel_id"]).without_geometry().each_rows("Counting parcels", len)
+    sizes = layer.select(["parcel_id"]).without_geometry().each_rows(tr("Counting parcels"), len)
     starts = np.cumsum([0, *sizes[:-1]])
     by_part = zip(layer.parts, np.split(rising, rising.searchsorted(starts[1:])), starts, strict=True)
-    parts = run_tasks([partial(_taken, part, own - start) for part, own, start in by_part if len(own)], "Reading")
+    parts = run_tasks(
+        [partial(_taken, part, own - start) for part, own, start in by_part if len(own)], tr("Reading the parcels")
+    )
     return Rows.concat(parts).take(rising.searchsorted(positions))
 
 
@@ -64,7 +67,7 @@ def parts_of(parents: np.ndarray, layer: PartitionedLayer, besides: Collection[i
     """For each parent, the positions of the parcels that have more than half of their area in it."""
     parts: list[list[int]] = [[] for _ in parents]
     start = 0
-    for pairs, size in layer.select([]).each_rows("Finding the parts", _within, parents):
+    for pairs, size in layer.select([]).each_rows(tr("Finding the parts"), _within, parents):
         for parent, row in pairs:
             parts[parent] += [start + row] * (start + row not in besides)
         start += size

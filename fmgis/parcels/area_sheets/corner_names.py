@@ -14,6 +14,7 @@ from fmgis.core.columns import id_text
 from fmgis.core.name_matching import find_column
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import same_crs
+from fmgis.messages import tr
 
 MATCH_M = 0.01  # a list in centimetres moves a corner by up to 7 mm
 
@@ -32,7 +33,7 @@ class CornerNames:
         """Points without a CRS are in the layer's."""
         if not isinstance(points, gpd.GeoDataFrame) or not points.geom_type.eq("Point").all():
             raise InputError("The corners' names must be points with an `id`, as fmgis.read_corner_names gives them.")
-        names = id_text(points[find_column("id", list(map(str, points.columns)), "The layer of corners")])
+        names = id_text(points[find_column("id", list(map(str, points.columns)), tr("The layer of corners"))])
         named = ((names != "") & ~points.is_empty).to_numpy()
         xy, crs = shapely.get_coordinates(points.geometry.to_numpy()[named]), points.crs or layer_crs
         if len(xy) and not same_crs(crs, plane):

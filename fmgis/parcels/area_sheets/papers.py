@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from fmgis.areas.geometry.validity import translate_note
 from fmgis.areas.measure import prepared, warn_of_faults
 from fmgis.areas.registered import WITHIN, RegisterSettings, Tolerance, tolerance_rule
 from fmgis.core.columns import id_text
@@ -14,8 +15,10 @@ from fmgis.core.layers.rows import Rows
 from fmgis.core.name_matching import like_named, listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
+from fmgis.core.translation import Language
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import same_crs
+from fmgis.messages import current_language
 from fmgis.parcels.area_sheets.choosing import ids_of, parts_of, positions_of_ids, rows_at
 from fmgis.parcels.area_sheets.sheet import Namer, Sheet, sheets_for
 from fmgis.parcels.area_sheets.split import Split
@@ -59,9 +62,9 @@ def draw_up(
     faults = table[table["note"] != ""]
     if not any(sheets):
         raise InputError(
-            "Parcel {iloc} has no area: {iloc2}. Correct it.",
-            iloc=faults["parcel_id"].iloc[0],
-            iloc2=faults["note"].iloc[0],
+            "Parcel {parcel} has no area: {reason}. Correct it.",
+            parcel=faults["parcel_id"].iloc[0],
+            reason=translate_note(faults["note"].iloc[0], Language(current_language())),
         )
     warn_of_faults(faults)
     if corners is not None and len(corners) and not namer.matched:
@@ -92,20 +95,24 @@ def _families(
         return None, []
     if earlier is not None and not same_crs(earlier.crs, layer.crs):
         raise CRSError(
-            "The parents are in {crs} and the parts in {crs2}, so their areas do not compare. Take them to one CRS "
-            "first.",
-            crs=earlier.crs.name,
-            crs2=layer.crs.name,
+            "The parents are in {parents_crs} and the parts in {parts_crs}, so their areas do not compare. Take them "
+            "to one CRS first.",
+            parents_crs=earlier.crs.name,
+            parts_crs=layer.crs.name,
         )
     positions = positions_of_ids(parents, known if earlier is None else ids_of(earlier))
     old = prepared(rows := rows_at(earlier or layer, positions))
     for row, reason in old.rejected.items():
-        raise InputError("The parent {parents} has no area: {reason}. Correct it.", parents=parents[row], reason=reason)
+        raise InputError(
+            "The parent {parcel} has no area: {reason}. Correct it.",
+            parcel=parents[row],
+            reason=translate_note(reason, Language(current_language())),
+        )
     families = parts_of(old.geometries.shapes(), layer, positions if earlier is None else ())
     for name, parts in zip(parents, families, strict=True):
         if not parts:
             raise InputError(
-                "No other parcel lies in {name}. Give the layer of its parts, and its own as earlier.", name=name
+                "No other parcel lies in {parcel}. Give the layer of its parts, and its own as earlier.", parcel=name
             )
     return rows, families
 

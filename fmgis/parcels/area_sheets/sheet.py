@@ -106,10 +106,10 @@ def sheets_for(rows: Rows, settings: RegisterSettings, namer: Namer) -> tuple[li
         shape = shapely.transform(shapes[row], partial(_to_plane, parcels.crs, planes[zone]))
         if abs(shape.area / parcels.true_areas[row] - 1) > _MOST_DISTORTION:
             raise CRSError(
-                "{planes} changes the area of {iloc} by more than 1 %, so no area is computed in it. Take the layer "
-                "to its 3° zone, with etl.reproject or fmgis.reproject_layer.",
-                planes=planes[zone].name,
-                iloc=rows["parcel_id"].iloc[row],
+                "{crs} changes the area of {parcel} by more than 1 %, so no area is computed in it. Take the layer to "
+                "its 3° zone, with etl.reproject or fmgis.reproject_layer.",
+                crs=planes[zone].name,
+                parcel=rows["parcel_id"].iloc[row],
             )
         calculation, check = calculate(shape), table.iloc[row].to_dict()
         names = namer.names(np.concatenate([ring.xy for ring in calculation.rings]), planes[zone])

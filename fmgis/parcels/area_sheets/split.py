@@ -33,8 +33,7 @@ class Split:
     def of(cls, parent: Sheet, parts: Sequence[Sheet], tolerance: Tolerance) -> Self:
         if not all(same_crs(part.plane, parent.plane) for part in parts):
             raise CRSError(
-                "The parts of {parcel_id} lie in two zones. Take the layer to one: etl.reproject.",
-                parcel_id=parent.parcel_id,
+                "The parts of {parcel} lie in two zones. Take the layer to one: etl.reproject.", parcel=parent.parcel_id
             )
         shapes = np.array([part.shape for part in parts])
         whole, (first, second) = shapely.union_all(shapes), shapely.STRtree(shapes).query(shapes)

@@ -16,6 +16,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.area_tables.labels import ranked
 from fmgis.parcels.area_tables.layout import AreaTable, Grouping, TableStyle, lay_out
 from fmgis.parcels.area_tables.table import TRUE_AREA, sums_by_group
@@ -39,19 +40,32 @@ def change_table(
     headings: Mapping[str, str] | None = None,
     language: LanguageCode = "en",
 ) -> AreaTable:
-    """How much land went from each class to each other between two editions of a layer, in true areas.
+    """Tabulate the land that went from each class to each other between two editions of a layer.
+
+    The areas are true areas. The rounded cells add up to the rounded totals, both down and across.
 
     Parameters
     ----------
-    before, after : GeoDataFrame or path
-        The two editions, in any CRS. Their outlines need not match. Where an edition's own shapes overlap, the
-        first in the layer has the land, with a warning.
+    before : GeoDataFrame or path
+        The earlier edition. Where an edition's own shapes overlap, the first in the layer has the land, with a warning.
+    after : GeoDataFrame or path
+        The later edition, in any CRS. Its outlines need not match the earlier one's.
     by : str or list of str
         The columns that give the class, which both have.
     sliver_m2 : float, default 0.01
-        As for `overlay_areas`. Raise it to overlook borders that were only redrawn.
-    unit, decimals, subtotals, title, headings, language
-        As for `area_table`.
+        A smaller piece joins the one that borders it longest. Raise it to overlook borders that were only redrawn.
+    unit : {"ha", "dekar", "m2"}, default "ha"
+        The unit of the result.
+    decimals : int, optional
+        The decimal places of the result. By default 2, and 3 for dekar.
+    subtotals : bool, default True
+        With several columns in `by`, whether each group of rows is followed by its total.
+    title : str, optional
+        The title of the workbook's sheet and its printed pages.
+    headings : dict, optional
+        What the workbook calls the columns in `by`.
+    language : {"en", "tr"}, default "en"
+        The language of the words in the table and the workbook.
 
     Returns
     -------
@@ -61,7 +75,7 @@ def change_table(
 
     Examples
     --------
-    >>> import geopandas as gpd, shapely, fmgis
+    >>> import fmgis, geopandas as gpd, shapely
     >>> old = gpd.GeoDataFrame({"type": ["OT"]}, geometry=[shapely.box(5e5, 44e5, 500_100, 4_400_100)], crs=5254)
     >>> new = old.set_geometry(old.translate(25, 0)).assign(type="Çk")
     >>> fmgis.change_table(old, new, by="type").table
@@ -79,15 +93,15 @@ def changes_in_parts(
     before: PartitionedLayer, after: PartitionedLayer, by: Names, sliver_m2: float, style: TableStyle, scratch: Path
 ) -> AreaTable:
     """`change_table` for layers of any size."""
-    names = find_columns(by, schema_of(before).names, "The earlier edition")
+    names = find_columns(by, schema_of(before).names, tr("The earlier edition"))
     if not names:
         raise InputError("A table of changes needs a column that gives the class. Name one, as in `--by MES_TIP`.")
-    later_names = find_columns(by, schema_of(after).names, "The later edition")
+    later_names = find_columns(by, schema_of(after).names, tr("The later edition"))
     # Each edition's columns get names of their own, and a last one that is true wherever the edition has land.
     old, new = ([f"{edition}_{place}" for place in range(len(names) + 1)] for edition in ("old", "new"))
     before, after = _edition(before, names, old), in_crs(_edition(after, later_names, new), before.crs)
     (before, twice_before), (after, twice_after) = (
-        without_overlaps(in_slices(edition.spool(scratch, "Reading an edition"), scratch), scratch)
+        without_overlaps(in_slices(edition.spool(scratch, tr("Reading an edition")), scratch), scratch)
         for edition in (before, after)
     )
     if max(twice_before, twice_after) >= SLIVER_M2:

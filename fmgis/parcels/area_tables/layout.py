@@ -10,10 +10,11 @@ import pandas as pd
 from fmgis.areas.register_column import UNITS_M2
 from fmgis.core.columns import TEXT, distinct_names
 from fmgis.core.display import notebook_html
-from fmgis.core.name_matching import require_choice
+from fmgis.core.name_matching import listing, require_choice
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.core.workbook import Workbook
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.area_tables.rounding import round_to_totals
 from fmgis.parcels.overlay.pieces import AreaUnit
 
@@ -35,7 +36,7 @@ class TableStyle:
     language: LanguageCode = "en"
 
     def __post_init__(self) -> None:
-        require_choice("The unit", self.unit, AreaUnit)
+        require_choice(tr("The unit"), self.unit, AreaUnit)
         if self.decimals is not None and self.decimals not in range(_MOST_DECIMALS[self.unit] + 1):
             most = _MOST_DECIMALS[self.unit]
             raise InputError(
@@ -73,7 +74,7 @@ class Grouping(NamedTuple):
 
 @dataclass(frozen=True)
 class AreaTable:
-    """Areas by group, rounded so that they add up.
+    """Areas by group, rounded so that they add up: the result of `area_table` and `change_table`.
 
     Attributes
     ----------
@@ -83,6 +84,17 @@ class AreaTable:
         The positions of the rows that are subtotals, and of the last, which is the grand total.
     workbook : Workbook
         The same with headings, bold totals and notes, for `write_workbook`.
+
+    Examples
+    --------
+    >>> import fmgis, pandas as pd
+    >>> stands = pd.DataFrame({"BLM_NO": [1, 1, 2], "geodesic_m2": [12_000.0, 8_000.0, 5_000.0]})
+    >>> fmgis.area_table(stands, rows="BLM_NO")
+    Areas by BLM_NO
+    BLM_NO Area (ha)
+         1      2.00
+         2      0.50
+     Total      2.50
     """
 
     table: pd.DataFrame
@@ -113,12 +125,11 @@ def lay_out(
     row_keys, row = _distinct(rows, len(areas_m2))
     column_keys, column = _distinct(across, len(areas_m2))
     if len(column_keys) > MOST_COLUMNS:
-        named = " and ".join(grouping.name for grouping in across)
         raise InputError(
-            "The {count:,} values of {named} cannot go across; {most_columns:,} can. Put them in rows.",
+            "The {count:# value|# values} of {columns} cannot go across; {most:,} can. Put them in rows.",
             count=len(column_keys),
-            named=named,
-            most_columns=MOST_COLUMNS,
+            columns=listing(grouping.name for grouping in across),
+            most=MOST_COLUMNS,
         )
     # Level n groups the rows by their first n columns, so level 0 is the grand total.
     levels = range(len(rows) + 1) if style.subtotals else (0, len(rows))

@@ -18,6 +18,7 @@ from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 from fmgis.parcels.area_tables.labels import ranked
 from fmgis.parcels.area_tables.layout import AreaTable, Grouping, TableStyle, lay_out
 from fmgis.parcels.overlay.pieces import AreaUnit
@@ -38,7 +39,9 @@ def area_table(
     headings: Mapping[str, str] | None = None,
     language: LanguageCode = "en",
 ) -> AreaTable:
-    """Add up areas by groups. The rounded cells add up to the rounded totals, both down and across.
+    """Add up areas by groups.
+
+    The rounded cells add up to the rounded totals, both down and across.
 
     Parameters
     ----------
@@ -51,17 +54,17 @@ def area_table(
     area : str, default "geodesic_m2"
         The column to add up, in m², such as "grid_m2" or "prorated_m2".
     unit : {"ha", "dekar", "m2"}, default "ha"
-        Of the result.
+        The unit of the result.
     decimals : int, optional
-        By default 2, and 3 for dekar.
+        The decimal places of the result. By default 2, and 3 for dekar.
     subtotals : bool, default True
         Whether each group of rows is followed by its total.
     title : str, optional
-        Of the workbook's sheet and its printed pages.
+        The title of the workbook's sheet and its printed pages.
     headings : dict, optional
         What the workbook calls the columns in `rows` and `across`.
     language : {"en", "tr"}, default "en"
-        Of the words in the table and the workbook.
+        The language of the words in the table and the workbook.
 
     Returns
     -------
@@ -71,7 +74,7 @@ def area_table(
 
     Examples
     --------
-    >>> import pandas as pd, fmgis
+    >>> import fmgis, pandas as pd
     >>> stands = pd.DataFrame({"BLM_NO": [1, 1, 2], "MES_TIP": ["Çk", "OT", "Çk"], "geodesic_m2": [3333.0] * 3})
     >>> fmgis.area_table(stands, rows="BLM_NO", across="MES_TIP").table
       BLM_NO  Çk_ha  OT_ha  total_ha
@@ -86,11 +89,11 @@ def area_table(
 def table_in_parts(table: PartitionedTable, rows: Names, across: Names, area: str, style: TableStyle) -> AreaTable:
     """`area_table` for a table of any size."""
     names = read_rows(table.parts[0]).names
-    rows, across = (find_columns(wanted, names, "The table") for wanted in (rows, across))
+    rows, across = (find_columns(wanted, names, tr("The table")) for wanted in (rows, across))
     if not rows:
         raise InputError("An area table needs a column for its rows. Name one, as in `--rows BLM_NO`.")
     if twice := [name for name in rows if name in across]:
-        raise InputError("The column {twice} is named both for the rows and across. Name it once.", twice=twice[0])
+        raise InputError("The column {column} is named both for the rows and across. Name it once.", column=twice[0])
     area = _area_column(area, names)
     values, areas = sums_by_group(table, [*rows, *across], area)
 
@@ -111,7 +114,7 @@ def codes_among(rows: Names, across: Names, area: str) -> list[str]:
 def sums_by_group(table: PartitionedTable, columns: Sequence[str], area: str) -> tuple[pd.DataFrame, np.ndarray]:
     """Each part's groups, and their areas. The user is told of rows without one."""
     values, areas, lacking = zip(
-        *table.select([*columns, area]).each_rows("Adding up", _sums, columns, area), strict=True
+        *table.select([*columns, area]).each_rows(tr("Adding up"), _sums, columns, area), strict=True
     )
     if len(rows := np.flatnonzero(np.concatenate(lacking))):
         template = "Rows with nothing in {column}, which are in no total: {count:,}. They are the rows {rows}."
@@ -123,16 +126,16 @@ def _sums(part: Rows, columns: Sequence[str], area: str) -> tuple[pd.DataFrame, 
     given = part[area]
     if given.notna().any() and given.dtype.kind not in "iuf":
         raise InputError(
-            "The column {area} holds {iloc!r}, which is no number. Name one of areas in m².",
-            area=area,
-            iloc=given.dropna().iloc[0],
+            "The column {column} holds {value!r}, which is no number. Name one of areas in m².",
+            column=area,
+            value=given.dropna().iloc[0],
         )
     areas = given.to_numpy(float, na_value=np.nan)
     if (wrong := (areas < 0) | np.isinf(areas)).any():
         raise InputError(
-            "The column {area} holds {areas}, which is no area. Correct it, or leave it empty.",
-            area=area,
-            areas=areas[wrong][0],
+            "The column {column} holds {value}, which is no area. Correct it, or leave it empty.",
+            column=area,
+            value=areas[wrong][0],
         )
     values, lacking = part.attributes()[list(columns)].reset_index(drop=True), np.isnan(areas)
     values = values[~lacking]
@@ -143,14 +146,16 @@ def _sums(part: Rows, columns: Sequence[str], area: str) -> tuple[pd.DataFrame, 
 def _area_column(wanted: str, names: Sequence[str]) -> str:
     if wanted == TRUE_AREA and not like_named(wanted, names):
         raise InputError(
-            "The table has no column {true_area}. Measure the layer first (areas.measure), or name a column of areas "
-            "in m², as in `--area ALAN`.",
-            true_area=TRUE_AREA,
+            "The table has no column {column}. Measure the layer first (areas.measure), or name a column of areas in "
+            "m², as in `--area ALAN`.",
+            column=TRUE_AREA,
         )
-    name = find_column(wanted, names, "The table")
+    name = find_column(wanted, names, tr("The table"))
     if UNITS_M2[unit := stem_and_unit(name)[1] or "m2"] != 1:
         raise InputError(
-            "The column {name} is in {unit}, as its heading says. Name a column of areas in m².", name=name, unit=unit
+            "The column {column} is in {unit}, as its heading says. Name a column of areas in m².",
+            column=name,
+            unit=unit,
         )
     return name
 
@@ -170,7 +175,7 @@ def _read(table: pd.DataFrame | FilePath, codes: Sequence[str]) -> pd.DataFrame:
 def _with_areas(table: pd.DataFrame, area: str) -> PartitionedTable:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            "An area table is made from a DataFrame, a GeoDataFrame or a path, not a {name}.", name=type(table).__name__
+            "An area table is made from a DataFrame, a GeoDataFrame or a path, not a {type}.", type=type(table).__name__
         )
     if not has_geometry(table):
         return PartitionedTable.of(table)

@@ -26,7 +26,9 @@ from fmgis.parcels.layer_schema import schema_of
 def append_layers(
     layers: Sequence[Layer] | Mapping[str, Layer], *, crs: CRSLike | None = None, source_column: str | None = None
 ) -> gpd.GeoDataFrame:
-    """The rows of several layers, one after another. Notices say where their columns, types or CRSs differ.
+    """Put the rows of several layers into one, in turn.
+
+    Notices say where the layers' columns, types or CRSs differ.
 
     Parameters
     ----------
@@ -45,9 +47,10 @@ def append_layers(
 
     Examples
     --------
+    >>> import fmgis, geopandas as gpd
     >>> west = gpd.GeoDataFrame({"ADA": [12.0]}, geometry=gpd.points_from_xy([5e5], [44e5]), crs=5254)
     >>> east = gpd.GeoDataFrame({"Ada": ["007"]}, geometry=gpd.points_from_xy([6e5], [44e5]), crs=5254)
-    >>> append_layers([west, east]).ADA.tolist()
+    >>> fmgis.append_layers([west, east]).ADA.tolist()
     ['12', '007']
     """
     if not isinstance(layers, Mapping | list | tuple) or not layers:
@@ -65,8 +68,7 @@ def appended(
     sources = _matched_columns(schemas)
     if source_column is not None and like_named(source_column, [*sources, "geometry"]):
         raise InputError(
-            "A layer has a column {source_column!r} already. Give `--source-column` a new name.",
-            source_column=source_column,
+            "A layer has a column {column!r} already. Give `--source-column` a new name.", column=source_column
         )
     schema = pa.schema((column, _type_of(column, own, schemas)) for column, own in sources.items())
     _notify_of_missing(sources, list(layers))

@@ -19,6 +19,7 @@ from fmgis.core.notices import Notice, notify, post
 from fmgis.core.number_parsing import NumberTexts
 from fmgis.core.partitions import Partitioned, PartitionedLayer
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.conditions import (
     LIMITS,
@@ -35,6 +36,8 @@ from fmgis.parcels.etl.conditions import (
 from fmgis.parcels.etl.layers import Columns, LayerOrTable, in_parts, map_each, row_labels, some_of
 from fmgis.parcels.layer_schema import schema_of
 
+_A_NUMBER = "a number"  # English: the rule's name in a table of faults
+
 
 class Rule(Tests):
     """What a `column` must hold, or the least true area; in all rows, or only `where` these conditions hold."""
@@ -49,7 +52,7 @@ class Rule(Tests):
     def _is_complete(self) -> Self:
         has_test = bool(self.required or self.unique or self.tests)
         if bool(self.column) != has_test or not (has_test or self.least_area_m2):
-            raise ValueError("A rule needs a `column` and a test, such as `required: true`; or `least_area_m2`")
+            raise ValueError(tr("A rule needs a `column` and a test, such as `required: true`; or `least_area_m2`"))
         return self
 
 
@@ -74,7 +77,7 @@ class Findings:
         counts = [len(breach.rows) for breach in self.breaches]
         rows = np.concatenate([np.zeros(0, np.int64), *(breach.rows for breach in self.breaches)])
         texts = {
-            "id": row_labels(self.ids, rows),
+            "id": row_labels(self.ids, rows, "row {row}"),
             "rule": np.repeat([breach.rule for breach in self.breaches], counts),
             "column": np.repeat([breach.column for breach in self.breaches], counts),
             "value": pa.chunked_array([breach.values for breach in self.breaches], pa.string()),
@@ -94,8 +97,11 @@ class Findings:
 
     def refuse(self) -> None:
         if self.breaches:
-            cure = "Correct these rows. etl.faults, or fmgis.find_faults, lists them all."
-            raise InputError("\n".join(["The layer breaks its rules.", *map(str, self._notices()), cure]))
+            raise InputError(
+                "The layer breaks its rules.\n{breaches}\nCorrect these rows. etl.faults, or fmgis.find_faults, lists "
+                "them all.",
+                breaches="\n".join(map(str, self._notices())),
+            )
 
     def _notices(self) -> Iterator[Notice]:
         for breach in self.breaches:
@@ -106,15 +112,23 @@ class Findings:
 
             facts: dict[str, str | int | float] = {"column": breach.column, "rule": breach.rule}
             facts |= {"count": len(breach.rows), "rows": some_of(labels, np.arange(len(breach.rows)))}
-            yield Notice("warning", "Rows whose {column} breaks the rule “{rule}”: {count:,}. They are {rows}.", facts)
+            template = (
+                "Rows whose {column} is not a number: {count:,}. They are {rows}."
+                if breach.rule == _A_NUMBER
+                else "Rows whose {column} breaks the rule “{rule}”: {count:,}. They are {rows}."
+            )
+            yield Notice("warning", template, facts)
 
 
 def find_faults(layer: LayerOrTable, rules: Specification, *, id: Names | None = None) -> pd.DataFrame:
     """List the rows that break a rule.
 
+    Nothing is refused or changed. To stop at a fault, use `check_layer`.
+
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The rows to check.
     rules : dict or list of dict
         Each names a `column`, or several, and any of the tests `required`, `unique` (several columns: together),
         `equals`, `one_of`, `none_of`, `min`, `max`, `above`, `below` and `starts_with`. Or it gives `least_area_m2`,
@@ -130,8 +144,9 @@ def find_faults(layer: LayerOrTable, rules: Specification, *, id: Names | None =
 
     Examples
     --------
+    >>> import fmgis, pandas as pd
     >>> stands = pd.DataFrame({"no": ["1a", "1b"], "EGIM": [35, 620]})
-    >>> find_faults(stands, {"column": "EGIM", "min": 0, "max": 200}, id="no").values.tolist()
+    >>> fmgis.find_faults(stands, {"column": "EGIM", "min": 0, "max": 200}, id="no").values.tolist()
     [[2, '1b', 'max: 200', 'EGIM', '620']]
     """
     return findings_of(in_parts(layer), parsed(Rule, rules), id).table()
@@ -142,17 +157,32 @@ def check_layer(layer: LayerOrTable, rules: Specification, *, id: Names | None =
 
     Parameters
     ----------
-    layer, rules, id
-        As in `find_faults`.
+    layer : GeoDataFrame, DataFrame or path
+        The rows to check.
+    rules : dict or list of dict
+        Each names a `column` and its tests, such as `{"column": "EGIM", "min": 0}`. `find_faults` lists the tests.
+    id : str or list of str, optional
+        The columns that name a row in the error. By default `parcel_id`, or else the row's number.
 
     Raises
     ------
     InputError
         It names each broken rule, with the count of its rows and the first of them.
 
+    See Also
+    --------
+    find_faults : The same faults as a table.
+
     Examples
     --------
-    >>> check_layer(pd.DataFrame({"no": ["1a", "1b"]}), {"column": "no", "required": True, "unique": True})
+    >>> import fmgis, pandas as pd
+    >>> stands = pd.DataFrame({"no": ["1a", "1b"], "EGIM": [35, 620]})
+    >>> fmgis.check_layer(stands, {"column": "no", "required": True, "unique": True})
+    >>> fmgis.check_layer(stands, {"column": "EGIM", "max": 200}, id="no")
+    Traceback (most recent call last):
+    fmgis.errors.InputError: The layer breaks its rules.
+    Rows whose EGIM breaks the rule “max: 200”: 1. They are 1b (620).
+    Correct these rows. etl.faults, or fmgis.find_faults, lists them all.
     """
     findings_of(in_parts(layer), parsed(Rule, rules), id).refuse()
 
@@ -173,8 +203,12 @@ def _breaches(rule: Rule, columns: Columns, areas: np.ndarray) -> Iterator[Breac
     applies, names = all_hold(rule.where, columns), find_columns(rule.column, columns.names)
     if len(columns) and not applies.any():
         limiting = listing(dict.fromkeys(columns_in(rule.where)))
-        notify("warning", "A rule for {column} checked nothing, for no row meets its conditions on {columns}.",
-               column=listing(names) or "geodesic_m2", columns=limiting)  # fmt: skip
+        notify(
+            "warning",
+            "A rule for {column} checked nothing, because no row meets its conditions on {columns}.",
+            column=listing(names) or "geodesic_m2",
+            columns=limiting,
+        )
 
     def breach(test: str, column: str, broken: np.ndarray, values: pa.Array) -> Breach:
         rows = np.flatnonzero(broken & applies)
@@ -186,7 +220,7 @@ def _breaches(rule: Rule, columns: Columns, areas: np.ndarray) -> Iterator[Breac
         if rule.required:
             yield breach("required", name, ~is_open, values)
         numbers, is_number = _numbers_only(values) if LIMITS.keys() & rule.tests.keys() else (values, is_open)
-        yield breach("a number", name, is_open & ~is_number, values)
+        yield breach(_A_NUMBER, name, is_open & ~is_number, values)
         for test, wanted in rule.tests.items():
             cells, judged = (numbers, is_number) if test in LIMITS else (values, is_open)
             yield breach(_described(test, wanted), name, judged & ~passes(cells, name, test, wanted), values)
@@ -220,7 +254,7 @@ def _true_areas(layer: Partitioned) -> np.ndarray:
     """NaN for a row that has none."""
     if not isinstance(layer, PartitionedLayer) or layer.crs is None:
         raise CRSError("least_area_m2 needs a layer with a CRS. Give one, or check a column of areas with `min`.")
-    return np.concatenate(layer.select([]).each_rows("Measuring areas", _areas_of_part))
+    return np.concatenate(layer.select([]).each_rows(tr("Measuring areas"), _areas_of_part))
 
 
 def _areas_of_part(rows: Rows) -> np.ndarray:

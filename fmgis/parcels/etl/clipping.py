@@ -24,6 +24,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import same_crs, unit_of
+from fmgis.messages import tr
 from fmgis.parcels.etl.area_columns import area_columns, marked_as_former
 from fmgis.parcels.etl.layers import Columns, Layer, layer_in_parts
 from fmgis.parcels.etl.outlines import Faults, checked_extent, require_plane, union_of
@@ -45,7 +46,9 @@ class _Clipped:
 
 
 def clip_layer(layer: Layer, boundary: Layer, *, keep: Side = "inside", areas: Names | None = None) -> gpd.GeoDataFrame:
-    """What lies inside a boundary, or outside it. A notice counts the rows that are whole, cut and left out.
+    """Cut a layer at a boundary, and keep what lies inside it, or outside.
+
+    A notice counts the rows that are whole, cut and left out.
 
     Parameters
     ----------
@@ -55,6 +58,7 @@ def clip_layer(layer: Layer, boundary: Layer, *, keep: Side = "inside", areas: N
         Polygons in any CRS, which count as one. They may overlap. Their edges are straight in the layer's CRS, as in
         `overlay_areas`.
     keep : {"inside", "outside"}, default "inside"
+        The side of the boundary to keep.
     areas : str or list of str, optional
         More columns that a cut makes untrue, such as a stand's volume.
 
@@ -62,12 +66,13 @@ def clip_layer(layer: Layer, boundary: Layer, *, keep: Side = "inside", areas: N
     -------
     GeoDataFrame
         One row for each that has something left, with its true area in `geodesic_m2`. Columns of areas, found by
-        their headings or their values, are renamed `former_…`. A row that is not cut keeps its very corners.
+        their headings or their values, are renamed `former_…`. A row that is not cut keeps its exact corners.
 
     Examples
     --------
+    >>> import fmgis, geopandas as gpd, shapely
     >>> parcel = gpd.GeoDataFrame({"ALAN": [10_000]}, geometry=[shapely.box(5e5, 44e5, 500_100, 4_400_100)], crs=5254)
-    >>> clip_layer(parcel, parcel.translate(75)).drop(columns="geometry").round(2).to_dict("records")
+    >>> fmgis.clip_layer(parcel, parcel.translate(75)).drop(columns="geometry").round(2).to_dict("records")
     [{'former_ALAN': 10000, 'geodesic_m2': 2500.0}]
     """
     with tempfile.TemporaryDirectory(prefix="fmgis-") as scratch:
@@ -81,7 +86,7 @@ def clipped(
     names = schema_of(layer).names
     stale = [*area_columns(layer), *find_columns(areas, names)]
     ids = Columns.of(layer, {"parcel_id"} & {*names}, names)
-    checked_extent(boundary, "The boundary")
+    checked_extent(boundary, "boundary")
     border = NearbyShapes.of(boundary.select([]), scratch, layer.crs)
     if not np.isfinite(border.part_bounds).any():
         raise InputError(
@@ -90,11 +95,11 @@ def clipped(
     if not same_crs(boundary.crs, layer.crs):
         _warn_of_long_edges(boundary, layer.crs)
     layer = marked_as_former(layer, [name for name in names if name in stale], names)
-    parts = layer.each_rows("Clipping", _clip_part, border, keep, scratch.absolute())
+    parts = layer.each_rows(tr("Clipping"), _clip_part, border, keep, scratch.absolute())
     Faults.warn([part.faults for part in parts], ids)
     count, cut = sum(len(part.rows.index) for part in parts), sum(part.cut for part in parts)
     notify("assumption" if count or not len(ids) else "warning",
-           "Of {total:,} rows, the clip kept {whole:,} whole, cut {cut:,} and left out {others:,}. "
+           "Of {total:# row|# rows}, the clip kept {whole:,} whole, cut {cut:,} and left out {others:,}. "
            "Of {area:,.2f} m², it kept {kept:,.2f} m².",
            total=len(ids), whole=count - cut, cut=cut, others=len(ids) - count,
            area=sum(part.area_m2 for part in parts), kept=sum(part.kept_m2 for part in parts))  # fmt: skip

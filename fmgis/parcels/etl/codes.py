@@ -14,6 +14,7 @@ from fmgis.core.name_matching import find_column, like_named, require_choice
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl.column_types import common_type, converted
 from fmgis.parcels.etl.keys import Match
 from fmgis.parcels.etl.layers import Columns, LayerOrTable, in_parts, map_each
@@ -52,31 +53,39 @@ def map_codes(
     unknown: Unknown = "refuse",
     match: Match = "exact",
 ) -> pd.DataFrame:
-    """Replace each code in a column by its value in a list. An empty cell stays empty.
+    """Replace each code in a column by its value in a list.
+
+    An empty cell stays empty.
 
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The rows whose codes are to be replaced.
     column : str
         The column of codes.
     codes : dict, DataFrame or path
         The value for each code. A code with two different values is refused.
     into : str, optional
         A new column for the values. By default they replace the codes.
-    key, value : str, optional
-        A table's columns of codes and of values. By default its first two.
+    key : str, optional
+        If `codes` is a table, its column of codes. By default the first that is not `value`.
+    value : str, optional
+        That table's column of values. By default the first that is not `key`.
     unknown : {"refuse", "keep", "empty"}, default "refuse"
         For a code that the list lacks. A warning names those that are kept or emptied.
     match : {"exact", "loose"}, default "exact"
-        As in `join_table`.
+        "loose" also ignores case, Turkish letters and leading zeros, as in `join_table`.
 
     Returns
     -------
     GeoDataFrame or DataFrame
+        The same rows, with the values in place of the codes, or in the column `into` beside them.
 
     Examples
     --------
-    >>> map_codes(pd.DataFrame({"KADASTRO": [1.0, 3.0]}), "KADASTRO", {1: "orman", 3: "2/B"}).KADASTRO.tolist()
+    >>> import fmgis, pandas as pd
+    >>> stands = pd.DataFrame({"KADASTRO": [1.0, 3.0]})
+    >>> fmgis.map_codes(stands, "KADASTRO", {1: "orman", 3: "2/B"}).KADASTRO.tolist()
     ['orman', '2/B']
     """
     settings = CodeSettings(column, into, key, value, unknown, match)
@@ -89,7 +98,7 @@ def with_codes_mapped(layer: InParts, codes: Codes, settings: CodeSettings) -> I
     name = settings.into or column
     if name != column and like_named(name, [*columns.names, "geometry"]):
         raise InputError(
-            "The layer has a column {name!r} already. Give `--into` a new name, or drop that column.", name=name
+            "The layer has a column {column!r} already. Give `--into` a new name, or drop that column.", column=name
         )
     (known, meanings), own = _code_list(codes, settings), columns[column]
     lookup = Lookup.of([own], [known], pa.table([meanings], [""]), settings.match)
@@ -110,8 +119,8 @@ def _code_list(codes: Codes, settings: CodeSettings) -> tuple[pa.Array, pa.Array
     names = table.column_names
     if len(names) < 2:
         raise InputError("The table of codes has fewer than two columns. Give it one of codes and one of values.")
-    value = settings.value and find_column(settings.value, names, "The table")
-    key = find_column(settings.key, names, "The table") if settings.key else next(n for n in names if n != value)
+    value = settings.value and find_column(settings.value, names, tr("The table"))
+    key = find_column(settings.key, names, tr("The table")) if settings.key else next(n for n in names if n != value)
     return table[key].combine_chunks(), table[value or next(n for n in names if n != key)].combine_chunks()
 
 
@@ -124,14 +133,17 @@ def _one_column(values: list[Meaning], name: str) -> pa.Array:
 def _judge(lookup: Lookup, lacking: np.ndarray, column: str, unknown: Unknown) -> None:
     if (several := lookup.counts > 1).any():
         raise InputError(
-            "The list gives different values for these codes: {several}. Keep one of each.",
-            several=lookup.listing(several),
+            "The list gives different values for these codes: {codes}. Keep one of each.", codes=lookup.listing(several)
         )
     if not lacking.any():
         return
     near, count, codes = lookup.near_misses(), int(lacking.sum()), lookup.listing(lacking)
     if unknown == "refuse":
-        cure = f"`--match loose` would match {near}." if near else "Add them, or pass `--unknown keep`."
+        cure = (
+            tr("`--match loose` would match {pairs}.", pairs=near)
+            if near
+            else tr("Add them, or pass `--unknown keep`.")
+        )
         raise InputError(
             "The list lacks these codes of the column {column}: {codes}. Rows with them: {count:,}. {cure}",
             column=column,

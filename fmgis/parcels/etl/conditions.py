@@ -14,6 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.layers import Columns
 
@@ -54,8 +55,9 @@ class Tests(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                cure = did_you_mean(str(key), cls.model_fields)
-                raise ValueError(f"There is no key {key!r}; a column is named as in {{column: NAME, min: 1}}. {cure}")
+                template = "There is no key {key!r}; a column is named as in {example}. {hint}"
+                hint = did_you_mean(str(key), cls.model_fields)
+                raise ValueError(tr(template, key=key, example="{column: NAME, min: 1}", hint=hint))
         return given
 
     @property
@@ -74,9 +76,9 @@ class Condition(Tests):
     def _is_complete(self) -> Self:
         has_test = bool(self.tests) or self.empty is not None
         if self.any is not None and (self.column is not None or has_test or not self.any):
-            raise ValueError("`any` stands alone, with a list of conditions")
+            raise ValueError(tr("`any` stands alone, with a list of conditions"))
         if self.any is None and not (self.column is not None and has_test):
-            raise ValueError("A condition needs a `column` and a test, such as `equals` or `empty: true`")
+            raise ValueError(tr("A condition needs a `column` and a test, such as `equals` or `empty: true`"))
         return self
 
 
@@ -93,12 +95,12 @@ def parsed(model: type[Model], given: Specification) -> list[Model]:
         except ValidationError as error:
             fault = error.errors()[0]
             reason = ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
-            raise InputError(
-                "The {name} {entry!r:.200} cannot be used. {reason}",
-                name=model.__name__.lower(),
-                entry=entry,
-                reason=reason,
-            ) from None
+            template = (
+                "The condition {entry!r:.200} cannot be used. {reason}"
+                if model is Condition
+                else "The rule {entry!r:.200} cannot be used. {reason}"
+            )
+            raise InputError(template, entry=entry, reason=reason) from None
     return models
 
 
@@ -141,14 +143,12 @@ def _composed(texts: pa.Array) -> pa.Array:
 def _comparable(values: pa.Array, column: str, limit: float | date) -> tuple[np.ndarray, Any]:
     holds_days = pa.types.is_temporal(values.type)
     if holds_days != isinstance(limit, date) and values.null_count < len(values):
-        cure = "Give a date, such as 2024-06-01." if holds_days else "Give a number."
-        raise InputError(
-            "The column {column} holds {value}dates, and its limit is {limit}. {cure}",
-            column=column,
-            value="" if holds_days else "no ",
-            limit=limit,
-            cure=cure,
+        template = (
+            "The column {column} holds dates, and its limit is {limit}. Give a date, such as 2024-06-01."
+            if holds_days
+            else "The column {column} holds no dates, and its limit is {limit}. Give a number."
         )
+        raise InputError(template, column=column, limit=limit)
     if isinstance(limit, date):
         days = values.cast(pa.date32()) if holds_days else pa.nulls(len(values), pa.date32())
         return days.to_numpy(zero_copy_only=False), np.datetime64(limit)
@@ -185,17 +185,17 @@ def _spellings(wanted: Sequence[Value], kind: pa.DataType) -> pa.Array:
 def _require_possible(values: pa.Array, column: str, wanted: Sequence[Value], known: pa.Array) -> None:
     """Values that the column's type cannot hold would match no row on any night."""
     if pa.types.is_boolean(values.type):
-        held, pattern = "true and false", "^(true|false)$"
+        held, pattern = tr("true and false"), "^(true|false)$"
     elif pa.types.is_temporal(values.type):
-        held, pattern = "dates, such as 2024-06-01", f"^{_DAY}"
+        held, pattern = tr("dates, such as 2024-06-01"), f"^{_DAY}"
     elif keys.is_numeric(values.type):
-        held, pattern = "numbers", r"^-?\d+(\.\d+)?(e[+-]?\d+)?$"
+        held, pattern = tr("numbers"), r"^-?\d+(\.\d+)?(e[+-]?\d+)?$"
     else:
         return
     if wanted and values.null_count < len(values) and not keys.truths(pc.match_substring_regex(known, pattern)).any():
         raise InputError(
-            "The column {column} holds {held}, and so can never be {wanted}. Give a value of its type.",
+            "The column {column} holds {type}, and so can never be {values}. Give a value of its type.",
             column=column,
-            held=held,
-            wanted=listing(map(repr, wanted)),
+            type=held,
+            values=listing(map(repr, wanted)),
         )

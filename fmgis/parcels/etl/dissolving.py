@@ -29,6 +29,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import ROWS_PER_PART, Part, PartitionedLayer
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.layers import Columns, Layer, layer_in_parts, pairs_of, row_labels, some_of
 from fmgis.parcels.etl.lookup import taken
@@ -56,11 +57,14 @@ def dissolve_layer(
     mean: Names | None = None,
     keep: Names | None = None,
 ) -> gpd.GeoDataFrame:
-    """Merge the parcels that have the same values. Faulty outlines are repaired first, and overlaps are reported.
+    """Merge the parcels that have the same values.
+
+    Faulty outlines are repaired first, and overlaps are reported.
 
     Parameters
     ----------
     layer : GeoDataFrame or path
+        The parcels, such as stands.
     by : str or list of str, optional
         The columns whose values make a group. Rows with an empty cell are a group too. By default all is one.
     sum : str or list of str, optional
@@ -78,9 +82,10 @@ def dissolve_layer(
 
     Examples
     --------
+    >>> import fmgis, geopandas as gpd, shapely
     >>> boxes = shapely.box([5e5, 500_100], 44e5, [500_100, 500_400], 4_400_100)
     >>> stands = gpd.GeoDataFrame({"BLM_NO": [7, 7], "EGIM": [10, 50]}, geometry=boxes, crs=5254)
-    >>> dissolve_layer(stands, "BLM_NO", mean="EGIM").drop(columns="geometry").round(2).values.tolist()
+    >>> fmgis.dissolve_layer(stands, "BLM_NO", mean="EGIM").drop(columns="geometry").round(2).values.tolist()
     [[7, 2, 40000.0, 40.0]]
     """
     with tempfile.TemporaryDirectory(prefix="fmgis-") as scratch:
@@ -93,7 +98,7 @@ def dissolved(layer: PartitionedLayer, wanted: Aggregates, scratch: Path) -> Par
     used = [*by, *kept, *summed, *averaged]
     if twice := [name for name in names if used.count(name) > 1]:
         raise InputError(
-            "The column {twice} is named in more than one of by, keep, sum and mean. Choose one.", twice=twice[0]
+            "The column {column} is named in more than one of by, keep, sum and mean. Choose one.", column=twice[0]
         )
     columns = Columns.of(layer, used + ["parcel_id"] * ("parcel_id" in names), names)
     groups, values = _groups(columns, by)
@@ -106,7 +111,7 @@ def dissolved(layer: PartitionedLayer, wanted: Aggregates, scratch: Path) -> Par
     stem = scratch.absolute() / uuid.uuid4().hex
     by_part = enumerate(zip(layer.select([]).parts, columns.split(groups), strict=True))
     tasks = [partial(_deal, part, own, batches[own], f"{stem}.{number}") for number, (part, own) in by_part]
-    dealt, areas, faults = zip(*run_tasks(tasks, "Sorting parcels"), strict=True)
+    dealt, areas, faults = zip(*run_tasks(tasks, tr("Sorting parcels")), strict=True)
     Faults.warn(faults, columns)
     results |= {name: _mean(own, name, groups, np.concatenate(areas)) for name, own in numbers.items()}
     if dropped := [name for name in names if name not in used]:
@@ -121,7 +126,7 @@ def dissolved(layer: PartitionedLayer, wanted: Aggregates, scratch: Path) -> Par
         attributes = Rows(table.take(rows), pd.Index(rows), Geometries(pa.nulls(len(rows), pa.binary()), layer.crs))
         sources = [files[batch] for files in dealt if batch in files]
         merges.append(partial(_merge, sources, attributes, len(by) + 1, Path(f"{stem}.merged.{batch}")))
-    stored, overlaps = zip(*run_tasks(merges, "Merging outlines"), strict=True)
+    stored, overlaps = zip(*run_tasks(merges, tr("Merging outlines")), strict=True)
     _warn_of_overlaps(np.concatenate(overlaps), values)
     return PartitionedLayer(tuple(map(ArrowPart, stored)), layer.crs)
 
@@ -150,14 +155,13 @@ def _same(cells: pa.Array, name: str, groups: np.ndarray, values: Sequence[pa.Ar
     first[present] = filled[places]
     if len(other := filled[codes[filled] != codes[first[groups[filled]]]]):
         one, two = cells.take([first[groups[other[0]]], other[0]]).to_pylist()
-        group = f" in the group {row_labels(values, groups[other[:1]])[0]}" if values else ""
-        raise InputError(
-            "The column {name} holds both {one!r} and {two!r}{group}. Correct it, or name it under `--by`.",
-            name=name,
-            one=one,
-            two=two,
-            group=group,
+        template = (
+            "The column {column} holds both {one!r} and {other!r} in the group {group}. Correct it, or name it under "
+            "`--by`."
+            if values
+            else "The column {column} holds both {one!r} and {other!r}. Correct it, or name it under `--by`."
         )
+        raise InputError(template, column=name, one=one, other=two, group=row_labels(values, groups[other[:1]])[0])
     return taken(cells, first)
 
 

@@ -14,6 +14,7 @@ from fmgis.core.name_matching import Names, find_columns, listed, require_choice
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath
 from fmgis.errors import InputError
+from fmgis.messages import fill, tr
 from fmgis.parcels.etl import keys
 from fmgis.parcels.etl.keys import Match
 from fmgis.parcels.etl.layers import Columns, LayerOrTable, in_parts, map_each, row_labels, some_of
@@ -22,6 +23,8 @@ from fmgis.parcels.layer_schema import InParts
 
 Unmatched = Literal["keep", "drop", "refuse"]
 Several = Literal["refuse", "first", "repeat"]
+
+_PROBLEMS, _UNUSED = ("no key", "no match", "several matches"), "not in the layer"  # English: a table's values
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,26 @@ class JoinSettings:
 
 @dataclass(frozen=True, repr=False)
 class Join:
-    """What `join_table` gives: the `layer`, and the `problems` of its keys."""
+    """The result of `join_table`.
+
+    Attributes
+    ----------
+    layer : GeoDataFrame or DataFrame
+        The layer's rows in their order, with the table's columns after their own.
+    problems : DataFrame
+        A row for each `key` whose `problem` is "no key", "no match", "several matches" or "not in the layer".
+        `layer_rows` and `table_rows` count the rows that have it, and `similar` is a key of the table that differs only
+        in spelling.
+
+    Examples
+    --------
+    >>> import fmgis, pandas as pd
+    >>> owners = pd.DataFrame({"no": ["12A"], "owner": ["Hazine"]})
+    >>> fmgis.join_table(pd.DataFrame({"no": ["12a"]}), owners, "no").problems[["key", "problem", "similar"]]
+       key           problem similar
+    0  12a          no match     12A
+    1  12A  not in the layer     NaN
+    """
 
     layer: pd.DataFrame
     problems: pd.DataFrame
@@ -50,7 +72,8 @@ class Join:
     def __repr__(self) -> str:
         counts = self.problems["problem"].value_counts(sort=False)
         found = ", ".join(f"{problem}: {count:,}" for problem, count in counts.items())
-        return f"Join({len(self.layer):,} rows; {found or 'every key matched once'})"
+        rows = fill("en", "{count:# row|# rows}", {"count": len(self.layer)})
+        return f"Join({rows}; {found or 'every key matched once'})"
 
 
 def join_table(
@@ -64,12 +87,16 @@ def join_table(
     several: Several = "refuse",
     match: Match = "exact",
 ) -> Join:
-    """Add a table's columns to the rows that have the same key. Keys with no match, or several, are named.
+    """Add a table's columns to the rows that have the same key.
+
+    Notices name the keys that have no match, or several.
 
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The rows that get the new columns.
     table : DataFrame or path
+        The table to take them from, such as a workbook of owners.
     key : str or list of str
         The layer's key columns. An empty key matches nothing.
     table_key : str or list of str, optional
@@ -87,14 +114,14 @@ def join_table(
     Returns
     -------
     Join
-        `.layer` has the rows in their order. `.problems` has a row for each `key` whose `problem` is "no match",
-        "several matches", "no key" or "not in the layer", with its `layer_rows` and `table_rows`, and the table's
-        key that is `similar` to it.
+        Its `layer` has the rows in their order, with the new columns. Its `problems` lists the keys that did not match
+        exactly once.
 
     Examples
     --------
+    >>> import fmgis, pandas as pd
     >>> parcels = pd.DataFrame({"no": ["007", "12", "13"]})
-    >>> joined = join_table(parcels, pd.DataFrame({"no": [7.0, 12.0], "owner": ["Hazine", "Köy"]}), "no")
+    >>> joined = fmgis.join_table(parcels, pd.DataFrame({"no": [7.0, 12.0], "owner": ["Hazine", "Köy"]}), "no")
     >>> joined.layer.owner.tolist(), joined
     (['Hazine', 'Köy', nan], Join(3 rows; no match: 1))
     """
@@ -104,16 +131,16 @@ def join_table(
 
 def join(layer: InParts, table: pd.DataFrame | FilePath, settings: JoinSettings) -> tuple[InParts, pd.DataFrame]:
     whole, key = attribute_table(table), listed(settings.key)
-    table_key = find_columns(settings.table_key or key, whole.column_names, "The table")
+    table_key = find_columns(settings.table_key or key, whole.column_names, tr("The table"))
     if not key or len(key) != len(table_key):
         raise InputError(
-            "The key has {count} columns, and the table's {count2}. Name as many of each.",
+            "The key has {count:# column|# columns}, and the table's {table_count:,}. Name as many of each.",
             count=len(key),
-            count2=len(table_key),
+            table_count=len(table_key),
         )
     others = [name for name in whole.column_names if name not in table_key]
     added = whole.select(
-        find_columns(others if settings.columns is None else settings.columns, whole.column_names, "The table")
+        find_columns(others if settings.columns is None else settings.columns, whole.column_names, tr("The table"))
     )
     own = Columns.of(layer, key)
     theirs = [whole[name].combine_chunks() for name in table_key]
@@ -140,17 +167,21 @@ def _judge(lookup: Lookup, settings: JoinSettings) -> None:
     lacking, several = lookup.counts == 0, lookup.counts > 1
     if several.any() and settings.several == "refuse":
         raise InputError(
-            "The table has several different rows for these keys: {several}. Keep one of each, or add a column to the "
+            "The table has several different rows for these keys: {keys}. Keep one of each, or add a column to the "
             "key. `--several first` takes the first, and `--several repeat` repeats the row.",
-            several=lookup.listing(several),
+            keys=lookup.listing(several),
         )
     if lacking.any() and settings.unmatched == "refuse":
         near = lookup.near_misses()
-        cure = f"`--match loose` would match {near}." if near else "Add them, or pass `--unmatched keep`."
+        cure = (
+            tr("`--match loose` would match {pairs}.", pairs=near)
+            if near
+            else tr("Add them, or pass `--unmatched keep`.")
+        )
         raise InputError(
-            "Rows without a match: {count:,}. Their keys: {lacking}. {cure}",
+            "Rows without a match: {count:,}. Their keys: {keys}. {cure}",
             count=lacking.sum(),
-            lacking=lookup.listing(lacking),
+            keys=lookup.listing(lacking),
             cure=cure,
         )
     if lacking.any():
@@ -184,20 +215,12 @@ def _problems(lookup: Lookup) -> pd.DataFrame:
         return pd.Series(pc.binary_join_element_wise(*texts, "/"), dtype=TEXT)
 
     own, theirs, found = list(lookup.own), list(lookup.theirs), []
-    kinds = {"no key": ~lookup.has_key, "no match": lookup.has_key & (lookup.counts == 0)}
-    for problem, chosen in (kinds | {"several matches": lookup.counts > 1}).items():
+    kinds = ~lookup.has_key, lookup.has_key & (lookup.counts == 0), lookup.counts > 1
+    for problem, chosen in zip(_PROBLEMS, kinds, strict=True):
         rows, counts = lookup.distinct(chosen)
         found.append((spelt(own, rows), problem, counts, lookup.counts[rows], spelt(theirs, lookup.near[rows])))
     unused = spelt(theirs, lookup.unused).value_counts(sort=False, dropna=False)
     nothing = spelt(theirs, np.full(len(unused), -1))
-    found.append(
-        (
-            pd.Series(unused.index, dtype=TEXT),
-            "not in the layer",
-            np.zeros(len(unused), int),
-            unused.to_numpy(),
-            nothing,
-        )
-    )
+    found.append((pd.Series(unused.index, dtype=TEXT), _UNUSED, np.zeros(len(unused), int), unused.to_numpy(), nothing))
     names = "key", "problem", "layer_rows", "table_rows", "similar"
     return pd.concat([pd.DataFrame(dict(zip(names, each, strict=True))) for each in found], ignore_index=True)

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from fmgis.core.columns import TEXT
 from fmgis.core.number_parsing import parse_numbers
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 Match = Literal["exact", "loose"]
 
@@ -111,4 +112,6 @@ def numbers_of(values: pa.Array, column: str) -> np.ndarray:
         )
 
     texts = pd.Series(trimmed(values), dtype=TEXT)
-    return parse_numbers(texts, where=lambda row: f"Row {row + 1}, column {column}", settle=refuse)
+    return parse_numbers(
+        texts, where=lambda row: tr("Row {row}, column {column}", row=row + 1, column=column), settle=refuse
+    )

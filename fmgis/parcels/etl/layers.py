@@ -17,6 +17,7 @@ from fmgis.core.partitions import ROWS_PER_PART, Part, Partitioned, PartitionedL
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import layer_with_crs
+from fmgis.messages import tr
 from fmgis.parcels.etl.keys import as_text
 from fmgis.parcels.layer_schema import InParts, attributes_of, schema_of
 
@@ -37,9 +38,9 @@ def in_parts(value: LayerOrTable) -> Partitioned:
 def require_frame(value: Any) -> Any:
     frame = gpd.GeoDataFrame(geometry=value) if isinstance(value, gpd.GeoSeries) else value
     if not isinstance(frame, pd.DataFrame):
-        raise InputError("Give a GeoDataFrame, a DataFrame or a path, not a {name}.", name=type(frame).__name__)
+        raise InputError("Give a GeoDataFrame, a DataFrame or a path, not a {type}.", type=type(frame).__name__)
     if len(twice := frame.columns[frame.columns.duplicated()]):
-        raise InputError("Several columns are called {twice!r}. Rename or drop all but one.", twice=twice[0])
+        raise InputError("Several columns are called {column!r}. Rename or drop all but one.", column=twice[0])
     return frame
 
 
@@ -61,7 +62,7 @@ class Columns:
     def of(cls, layer: Partitioned, wanted: Iterable[str], names: list[str] | None = None) -> "Columns":
         names = schema_of(layer).names if names is None else names
         chosen = attributes_of(layer).select(find_columns(list(wanted), names))
-        tables, sizes = zip(*chosen.each_rows("Reading columns", _table_and_size), strict=True)
+        tables, sizes = zip(*chosen.each_rows(tr("Reading columns"), _table_and_size), strict=True)
         return cls(pa.concat_tables(tables, promote_options="permissive").combine_chunks(), names, list(sizes))
 
     def __len__(self) -> int:
@@ -90,10 +91,13 @@ def with_ids_renamed(layer: InParts, new_names: dict[str, str]) -> InParts:
     return replace(layer, id_columns=tuple(ids) if has_ids else ())
 
 
-def row_labels(ids: Sequence[pa.Array], rows: np.ndarray) -> list[str]:
-    """How a message names these rows: by their ids, or else by their numbers."""
+def row_labels(ids: Sequence[pa.Array], rows: np.ndarray, unnamed: str = "#{row}") -> list[str]:
+    """These rows by their ids, or else by their numbers. By default that takes no word, so it suits a notice."""
     texts = [as_text(column.take(rows)).fill_null("").to_pylist() for column in ids]
-    return ["/".join(own) if any(own) else f"row {row + 1}" for row, *own in zip(rows.tolist(), *texts, strict=True)]
+    return [
+        "/".join(own) if any(own) else unnamed.format(row=row + 1)
+        for row, *own in zip(rows.tolist(), *texts, strict=True)
+    ]
 
 
 def some_of(labels: Callable[[np.ndarray], Iterable[str]], rows: np.ndarray, most: int = 5) -> str:

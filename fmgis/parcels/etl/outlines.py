@@ -14,6 +14,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import CRSError
 from fmgis.geodesy.crs import check_coordinates, unit_of
+from fmgis.messages import tr
 from fmgis.parcels.etl.layers import Columns, row_labels, some_of
 
 _SAMPLE = 100  # rows of each part, to see that the coordinates fit a CRS
@@ -47,7 +48,9 @@ class Faults:
 
 def checked_extent(layer: PartitionedLayer, source: str = "The layer") -> tuple[np.ndarray, np.ndarray]:
     """Its bounds, and the middles of some rows. Coordinates that cannot be in its CRS are refused."""
-    extents, samples = zip(*layer.select([]).each_rows("Finding the layer's extent", _extent_and_sample), strict=True)
+    extents, samples = zip(
+        *layer.select([]).each_rows(tr("Finding the layer's extent"), _extent_and_sample), strict=True
+    )
     middles = np.concatenate(samples)
     check_coordinates(middles[:, 0], middles[:, 1], layer.crs, source)
     return total_bounds(np.array(extents)), middles

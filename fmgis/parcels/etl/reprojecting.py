@@ -31,12 +31,16 @@ from fmgis.parcels.layer_schema import schema_of
 
 
 def reproject_layer(layer: Layer, crs: CRSLike, *, operation: str | None = None) -> gpd.GeoDataFrame:
-    """Take every corner to another CRS. A change of datum is named with its accuracy, or refused if none is known.
+    """Take every corner to another CRS.
+
+    A change of datum is named with its accuracy, or refused if none is known.
 
     Parameters
     ----------
     layer : GeoDataFrame or path
+        Polygons, lines or points, with a CRS.
     crs : int, str or pyproj.CRS
+        The new CRS, such as 5254 or "EPSG:5254".
     operation : str, optional
         PROJ's change of datum, such as "EPSG:1783". By default the most accurate for the place. For a fit to common
         points, use `change_datum`.
@@ -49,8 +53,9 @@ def reproject_layer(layer: Layer, crs: CRSLike, *, operation: str | None = None)
 
     Examples
     --------
+    >>> import fmgis, geopandas as gpd
     >>> corner = gpd.GeoDataFrame(geometry=gpd.points_from_xy([30], [40]), crs=5252)
-    >>> reproject_layer(corner, 5254).get_coordinates().round(2).values.tolist()
+    >>> fmgis.reproject_layer(corner, 5254).get_coordinates().round(2).values.tolist()
     [[500000.0, 4429529.03]]
     """
     return reprojected(layer_in_parts(layer), crs, operation).compute()
@@ -60,8 +65,8 @@ def reprojected(layer: PartitionedLayer, crs: CRSLike, operation: str | None = N
     source, target = identify(layer.crs), parse_crs(crs)
     if (heights := vertical_crs(target)) and heights != vertical_crs(source):
         raise CRSError(
-            "Heights are not changed, so they cannot be labelled {heights}. Give a CRS without heights.",
-            heights=heights.name,
+            "Heights are not changed, so they cannot be labelled {system}. Give a CRS without heights.",
+            system=heights.name,
         )
     if same_crs(source, target) and operation is None:
         return replace(layer.map_rows(_labelled, target), crs=target)
@@ -81,8 +86,7 @@ def _require_within(points: np.ndarray, target: pyproj.CRS) -> None:
     degrees = float(np.quantile(degrees_outside(points[:, 0], points[:, 1], target), 0.5, method="lower"))
     if degrees > FAR:
         raise CRSError(
-            "The layer lies far outside the area of {describe_crs}. Choose a CRS for its place.",
-            describe_crs=describe_crs(target),
+            "The layer lies far outside the area of {crs}. Choose a CRS for its place.", crs=describe_crs(target)
         )
     if degrees > NEAR:
         notify("warning", "The layer lies {degrees:.0f}° outside the area of {crs}, which distorts it.",

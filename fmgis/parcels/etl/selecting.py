@@ -16,11 +16,14 @@ from fmgis.parcels.layer_schema import InParts, schema_of
 
 
 def select_rows(layer: LayerOrTable, where: Specification) -> pd.DataFrame:
-    """The rows that meet all conditions. A notice counts the others.
+    """Keep the rows that meet all conditions.
+
+    A notice counts the others.
 
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The layer or table.
     where : dict or list of dict
         Each names a `column` and any of the tests `equals`, `one_of`, `none_of`, `min`, `max`, `above`, `below`,
         `starts_with` and `empty`. `{"any": [...]}` holds if one of its conditions does.
@@ -32,19 +35,24 @@ def select_rows(layer: LayerOrTable, where: Specification) -> pd.DataFrame:
 
     Examples
     --------
+    >>> import fmgis, pandas as pd
     >>> stands = pd.DataFrame({"code": ["Çkb3", "OT", "Çzc2"], "slope": [35, 10, 62]})
-    >>> select_rows(stands, [{"column": "code", "starts_with": "Ç"}, {"column": "slope", "max": 60}]).code.tolist()
+    >>> where = [{"column": "code", "starts_with": "Ç"}, {"column": "slope", "max": 60}]
+    >>> fmgis.select_rows(stands, where).code.tolist()
     ['Çkb3']
     """
     return split_rows(in_parts(layer), parsed(Condition, where))[0].compute()
 
 
 def select_columns(layer: LayerOrTable, columns: Names | None = None, *, drop: Names | None = None) -> pd.DataFrame:
-    """Some of the columns. A layer keeps its geometry.
+    """Keep some of the columns, or drop some.
+
+    A layer keeps its geometry. A name is found whatever its case and Turkish letters.
 
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The layer or table.
     columns : str or list of str, optional
         Those to keep, in this order. By default all.
     drop : str or list of str, optional
@@ -53,10 +61,12 @@ def select_columns(layer: LayerOrTable, columns: Names | None = None, *, drop: N
     Returns
     -------
     GeoDataFrame or DataFrame
+        All the rows, with the chosen columns.
 
     Examples
     --------
-    >>> list(select_columns(pd.DataFrame(columns=["İL", "ADA", "NOT"]), ["ada", "il"]))
+    >>> import fmgis, pandas as pd
+    >>> list(fmgis.select_columns(pd.DataFrame(columns=["İL", "ADA", "NOT"]), ["ada", "il"]))
     ['ADA', 'İL']
     """
     return with_columns_chosen(in_parts(layer), columns, drop).compute()
@@ -68,16 +78,19 @@ def rename_columns(layer: LayerOrTable, columns: Mapping[str, str]) -> pd.DataFr
     Parameters
     ----------
     layer : GeoDataFrame, DataFrame or path
+        The layer or table.
     columns : dict
         The new name for each old one. A name that another column has, in any case, is refused.
 
     Returns
     -------
     GeoDataFrame or DataFrame
+        The same rows and values, under the new names.
 
     Examples
     --------
-    >>> list(rename_columns(pd.DataFrame(columns=["BLM_NO", "EGIM"]), {"blm_no": "compartment"}))
+    >>> import fmgis, pandas as pd
+    >>> list(fmgis.rename_columns(pd.DataFrame(columns=["BLM_NO", "EGIM"]), {"blm_no": "compartment"}))
     ['compartment', 'EGIM']
     """
     return with_columns_renamed(in_parts(layer), columns).compute()
@@ -90,7 +103,7 @@ def split_rows(layer: InParts, where: Sequence[Condition]) -> tuple[InParts, InP
     count = int(chosen.sum())
     if count < len(chosen):
         notify("assumption" if count else "warning",
-               "Of {total:,} rows, {count:,} were selected and {others:,} left out.",
+               "Of {total:# row|# rows}, {count:# was|# were} selected and {others:,} left out.",
                count=count, total=len(chosen), others=len(chosen) - count)  # fmt: skip
     selected, others = (map_each(layer, Rows.take, columns.split(rows)) for rows in (chosen, ~chosen))
     return selected, others, (count, len(chosen) - count)
@@ -113,12 +126,16 @@ def with_columns_renamed(layer: InParts, columns: Mapping[str, str]) -> InParts:
     new_names = {name: changes.get(name, name) for name in names}
     uses = Counter(name.casefold() for name in [*new_names.values(), "geometry"])
     for old, new in changes.items():
-        if not new.strip() or uses[new.casefold()] > 1:
-            fault = (
-                "that name is taken, and files do not tell names apart by case" if new.strip() else "that is no name"
-            )
+        if not new.strip():
             raise InputError(
-                "The column {old} cannot be called {new!r}: {fault}. Choose another.", old=old, new=new, fault=fault
+                "The column {old} cannot be called {new!r}: that is no name. Choose another.", old=old, new=new
+            )
+        if uses[new.casefold()] > 1:
+            raise InputError(
+                "The column {old} cannot be called {new!r}: that name is taken, and files do not tell names apart by "
+                "case. Choose another.",
+                old=old,
+                new=new,
             )
     return with_ids_renamed(layer.map_rows(Rows.with_names, list(new_names.values())), new_names)
 

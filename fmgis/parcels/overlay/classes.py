@@ -20,6 +20,7 @@ from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.path_arguments import read_if_path
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.overlay.pieces import (
     ROUND_OFF_M2,
     SLIVER_M2,
@@ -59,7 +60,9 @@ def overlay_classes(
     registered: str | None = None,
     registered_unit: AreaUnit | None = None,
 ) -> pd.DataFrame:
-    """Each parcel's area in each class of slope, of elevation, or of a raster's values. They add up to its true area.
+    """Measure each parcel's area in each class of slope, of elevation, or of a raster's values.
+
+    A cell counts by the share of it that lies in the parcel. A parcel's classes add up to its true area.
 
     Parameters
     ----------
@@ -72,20 +75,26 @@ def overlay_classes(
     limits : list of float, optional
         Rising values between the classes; a value on a limit is in the class above. By default slopes are parted at
         10, 20, 35, 50 and 70 % and elevations every 100 m, and each value is a class of its own.
-    keep, registered, registered_unit
-        As for `overlay_areas`.
+    keep : str or list of str, optional
+        Columns of the parcels to repeat in each row.
     sliver_m2 : float, default 0.01
         A class with less of a parcel joins that parcel's largest. A notice counts them.
+    registered : str, optional
+        The parcels' column of registered areas, to share out among the classes.
+    registered_unit : {"m2", "dekar", "ha"}, optional
+        Its unit; by default that of its heading, or else m².
 
     Returns
     -------
     DataFrame
-        The rows of `overlay_areas` without outlines. The class is in `slope_class`, `elevation_class` or `class`, as
-        text such as "10–20", or "3" for a value. It is empty for the part that the raster has no value for.
+        A row for each parcel and class: `parcel_id`, the `keep` columns, the class, `geodesic_m2`, `grid_m2` (unless
+        the parcels are in degrees), `share` (of the true area, 0 to 1) and `prorated_m2` (with `registered`).
+        The class is in `slope_class`, `elevation_class` or `class`, as text such as "10–20", or "3" for a value.
+        It is empty for the part that the raster has no value for.
 
     Examples
     --------
-    >>> import geopandas as gpd, numpy as np, shapely, xarray as xr, fmgis, rioxarray
+    >>> import fmgis, geopandas as gpd, numpy as np, rioxarray, shapely, xarray as xr
     >>> east, north = 500_005 + 10 * np.arange(10), 4_400_095 - 10 * np.arange(10)
     >>> dem = xr.DataArray(np.tile(east - 499_030, (10, 1)), {"y": north, "x": east}).rio.write_crs(5254)
     >>> parcels = gpd.GeoDataFrame(geometry=[shapely.box(500_000, 4_400_000, 500_100, 4_400_100)], crs=5254)
@@ -107,7 +116,7 @@ def overlay_raster(
     scratch: Path | None,
 ) -> Overlay:
     """`overlay_classes` for a layer of any size. The result lies in `scratch`, or else in memory."""
-    require_choice("The quantity to class", of, Quantity)
+    require_choice(tr("The quantity to class"), of, Quantity)
     if limits is None and of == "slope":
         limits = SLOPE_LIMITS
     least = 0 if of == "slope" else -np.inf
@@ -138,15 +147,15 @@ class _Classes:
         lows = np.sort(pd.unique(values if self.of == "value" else values // ELEVATION_STEP_M * ELEVATION_STEP_M))
         if len(lows) > _MOST_VALUES:
             raise InputError(
-                "The raster has more than {most_values:,} different values, too many for each to be a class. Give the "
-                "limits between the classes, with `--limits`.",
-                most_values=_MOST_VALUES,
+                "The raster has more than {most:,} different values, too many for each to be a class. Give the limits "
+                "between the classes, with `--limits`.",
+                most=_MOST_VALUES,
             )
         if len(lows) and np.abs(lows).max() >= _EXACT_CODES:
             raise InputError(
-                "The raster holds {max:.6g}, which is too long to be a class's code. If it marks missing cells, "
+                "The raster holds {value:.6g}, which is too long to be a class's code. If it marks missing cells, "
                 "declare it as the nodata value. If not, give the classes smaller numbers.",
-                max=max(lows, key=abs),
+                value=max(lows, key=abs),
             )
         return lows
 
@@ -211,7 +220,7 @@ def _shares(reader: DemReader, classes: _Classes, parcels: PreparedParcels, meas
         outlines = Outlines.of(shapes[near], lambda corners: grid.to_cells(move(corners)))
         tasks = [partial(_cells_by_class, reader, classes, outlines, *tile) for tile in tiles_under(outlines, reader)]
         sizes = cell_coverage.areas_in_cells(outlines)
-        for polygons, lows, cells in run_tasks(tasks, "Classes of the parcels"):
+        for polygons, lows, cells in run_tasks(tasks, tr("Classes of the parcels")):
             found.append(np.array([measured[near][polygons], lows, cells / sizes[polygons]]))
     table = pd.DataFrame(np.hstack(found).T, columns=["parcel", "low", "share"]).astype({"parcel": int})
     return table.groupby(["parcel", "low"], as_index=False).sum()

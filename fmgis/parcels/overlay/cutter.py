@@ -19,6 +19,7 @@ from fmgis.core.layers.rows import Rows
 from fmgis.core.layers.values import to_frame
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
+from fmgis.messages import tr
 from fmgis.parcels.overlay.cutting import Cut, cut, shares_of_gaps
 from fmgis.parcels.overlay.pieces import ROUND_OFF_M2, SLIVER_M2, Overlap, Pieces
 from fmgis.terrain.raster.to_dem_crs import valid_polygons
@@ -52,7 +53,7 @@ class Cutter:
 
     def __call__(self, parcels: PreparedParcels, ids: pd.Series) -> list[Pieces]:
         if len(crossing := _across_180(parcels.rings, parcels.crs)):
-            _refuse_across_180(f"Parcel {ids.iloc[crossing[0]]}")
+            _refuse_across_180(tr("Parcel {parcel}", parcel=ids.iloc[crossing[0]]))
         boxes = parcels.rings.parcel_bounds().T
         large = np.flatnonzero(self.zones.counts(boxes) > ZONES_PER_TILE)
         boxes[large] = np.nan
@@ -70,7 +71,7 @@ class Cutter:
             outlines, rows = Rings.of(zones.geometries), zones.index.to_numpy() + 1
             classes, values = self._classes(zones)
             if len(crossing := _across_180(outlines, parcels.crs)):
-                _refuse_across_180(f"The zone in row {rows[crossing[0]]}")
+                _refuse_across_180(tr("The zone in row {row}", row=rows[crossing[0]]))
             found = cut(
                 parcels, own, outlines, classes, self.sliver_m2, self.with_outlines, are_tiles, self.spare_zones
             )
@@ -171,8 +172,9 @@ def _across_180(rings: Rings, crs: pyproj.CRS) -> np.ndarray:
 
 def _refuse_across_180(what: str) -> None:
     raise InputError(
-        "{what} crosses 180° of longitude, so it cannot be cut in degrees. Bring the parcels to a projected CRS first.",
-        what=what,
+        "{shape} crosses 180° of longitude, so it cannot be cut in degrees. Bring the parcels to a projected CRS "
+        "first.",
+        shape=what,
     )
 
 
@@ -182,10 +184,10 @@ def _require_whole(cuts: list[Cut], parcels: PreparedParcels, ids: pd.Series) ->
     missed = found / parcels.rings.net_areas(parcels.rings.plane_areas()) - 1
     if (wrong := np.abs(missed) > _CUT_ERROR + ROUND_OFF_M2 / parcels.true_areas).any():
         raise InputError(
-            "The pieces of parcel {iloc} miss its area by {missed:.2%}, for its outline crosses itself in the plane "
-            "of {crs}. Bring the parcels to a projected CRS first.",
-            iloc=ids.iloc[wrong.argmax()],
-            missed=missed[wrong][0],
+            "The pieces of parcel {parcel} miss its area by {percent:.2f} %, because its outline crosses itself in "
+            "the plane of {crs}. Bring the parcels to a projected CRS first.",
+            parcel=ids.iloc[wrong.argmax()],
+            percent=100 * missed[wrong][0],
             crs=parcels.crs.name,
         )
 

@@ -124,10 +124,10 @@ def _cut_run(
     if len(unsettled):
         place = lines.points[lines.starts[unsettled[0]]]
         raise FmgisError(
-            "The parcel with the corner {real:.10g}, {imag:.10g} cannot be cut, for lines in it nearly coincide. Snap "
-            "the zones to each other and to the parcels first (topology.repair).",
-            real=place.real,
-            imag=place.imag,
+            "The parcel with the corner {easting:.10g}, {northing:.10g} cannot be cut, because lines in it nearly "
+            "coincide. Snap the zones to each other and to the parcels first (topology.repair).",
+            easting=place.real,
+            northing=place.imag,
         )
     faces = Faces.of(graph, sides := sides_of(graph), metres[lines.first_parcel :])
     classes, _ = faces.without_slivers(zone_classes[faces.zones[:, 0]], ROUND_OFF_M2)

@@ -14,6 +14,7 @@ from fmgis.core.layers.parts import ArrowPart, read_rows
 from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.layers.spool import StoredRows
 from fmgis.core.partitions import Part, PartitionedLayer
+from fmgis.messages import tr
 from fmgis.parcels.overlay.cutter import Cutter
 from fmgis.parcels.overlay.slices import row_counts
 
@@ -29,7 +30,9 @@ def without_overlaps(layer: PartitionedLayer, scratch: Path) -> tuple[Partitione
     parts = (ArrowPart(partial(_numbered, part, start)) for part, start in zip(layer.parts, starts, strict=False))
     numbered = PartitionedLayer(tuple(parts), layer.crs)
     cutter = Cutter(NearbyShapes.stored(numbered.select([_ROW]), scratch)[0], [_ROW], 0, with_outlines=True)
-    stored, lost = zip(*numbered.each_rows("Looking for overlaps", _own_land, cutter, scratch.absolute()), strict=True)
+    stored, lost = zip(
+        *numbered.each_rows(tr("Looking for overlaps"), _own_land, cutter, scratch.absolute()), strict=True
+    )
     return PartitionedLayer(tuple(map(ArrowPart, stored)), layer.crs), sum(lost)
 
 

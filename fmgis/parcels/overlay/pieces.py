@@ -24,6 +24,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
+from fmgis.messages import tr
 from fmgis.parcels.layer_schema import schema_of
 from fmgis.parcels.overlay.shared_ids import shares_of_register
 
@@ -49,10 +50,10 @@ class PieceSettings:
     def __post_init__(self) -> None:
         if not 0 <= self.sliver_m2 < math.inf:
             raise InputError(
-                "A sliver cannot be {sliver_m2} m². Give 0 or more, as in `--sliver-m2 1`.", sliver_m2=self.sliver_m2
+                "A sliver cannot be {area} m². Give 0 or more, as in `--sliver-m2 1`.", area=self.sliver_m2
             )
         if self.registered_unit is not None:
-            require_choice("The unit", self.registered_unit, AreaUnit)
+            require_choice(tr("The unit"), self.registered_unit, AreaUnit)
 
 
 class Overlap(NamedTuple):
@@ -126,7 +127,7 @@ def split_parcels(
 
     Unless the result is to be read `by_id`, ids may repeat unsaid.
     """
-    own = find_columns(settings.keep, schema_of(layer).names, "The parcels' layer") if settings.keep else []
+    own = find_columns(settings.keep, schema_of(layer).names, tr("The parcels' layer")) if settings.keep else []
     own = [name for name in own if name != "parcel_id"]
     register = (
         find_register(layer, settings.registered, settings.registered_unit, None) if settings.registered else None
@@ -134,7 +135,7 @@ def split_parcels(
     names = rename_clashing([*classes, *own], _RESULTS)
     table = _Table(own, [*names[len(classes) :], *names[: len(classes)]], register)
     needed = layer.select([*OWN_COLUMNS, *own, *([register.name] if register else [])])
-    by_part = needed.each_rows("Overlaying", _split_part, split, table, scratch)
+    by_part = needed.each_rows(tr("Overlaying"), _split_part, split, table, scratch)
     stored, summaries, faults, accounts = zip(*by_part, strict=True)
 
     summary, ends = sum(summaries, Summary()), np.cumsum([len(part.index) for part in stored])

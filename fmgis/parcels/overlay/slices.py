@@ -9,6 +9,7 @@ import numpy as np
 from fmgis.core.layers.parts import ArrowPart, read_rows
 from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.partitions import Part, PartitionedLayer
+from fmgis.messages import tr
 
 LEAST_ROWS = 1000  # fewer are not worth fetching their zones for
 
@@ -19,7 +20,7 @@ def in_slices(layer: PartitionedLayer, scratch: Path) -> PartitionedLayer:
     """The same rows, in the same order."""
     if (most := _SLICES // len(layer.parts)) < 2:
         return layer
-    layer, slices = layer.spool(scratch, "Reading the parcels"), []
+    layer, slices = layer.spool(scratch, tr("Reading the parcels")), []
     for part, count in zip(layer.parts, row_counts(layer), strict=True):
         ends = np.linspace(0, count, np.clip(count // LEAST_ROWS, 1, most) + 1).astype(int)
         slices += [ArrowPart(partial(_slice, part, start, end)) for start, end in pairwise(ends.tolist())]

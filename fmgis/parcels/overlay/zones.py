@@ -13,6 +13,7 @@ from fmgis.core.name_matching import Names, find_columns, listing, require_choic
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.layer_schema import schema_of
 from fmgis.parcels.overlay.cutter import INSIDE, Cutter, are_blank, with_codes
 from fmgis.parcels.overlay.pieces import SLIVER_M2, AreaUnit, Overlay, PieceSettings, Summary, split_parcels
@@ -32,7 +33,9 @@ def overlay_areas(
     registered: str | None = None,
     registered_unit: AreaUnit | None = None,
 ) -> gpd.GeoDataFrame:
-    """Cut parcels by zones, and measure the pieces. Those of a parcel add up to its own true area.
+    """Cut parcels by zones, and measure the pieces.
+
+    The pieces of a parcel add up to its own true area.
 
     Parameters
     ----------
@@ -64,7 +67,7 @@ def overlay_areas(
 
     Examples
     --------
-    >>> import geopandas as gpd, shapely, fmgis
+    >>> import fmgis, geopandas as gpd, shapely
     >>> parcels = gpd.GeoDataFrame(geometry=[shapely.box(500_000, 4_400_000, 500_100, 4_400_100)], crs=5254)
     >>> forest = gpd.GeoDataFrame({"KADASTRO": [1]}, geometry=parcels.translate(70, 0))
     >>> fmgis.overlay_areas(parcels, forest, by="KADASTRO")[["KADASTRO", "geodesic_m2", "share"]].round(2)
@@ -90,7 +93,7 @@ def overlay_zones(
 ) -> Overlay:
     """`overlay_areas` for layers of any size. The result lies in `scratch`."""
     require_choice("`--overlaps`", overlaps, Overlaps)
-    names = find_columns(by, schema_of(zones).names, "The zones' layer") if by else []
+    names = find_columns(by, schema_of(zones).names, tr("The zones' layer")) if by else []
     nearby = NearbyShapes.of(zones.select(names).map_rows(with_codes), scratch, parcels.crs)
     cutter = Cutter(nearby, names, settings.sliver_m2, with_outlines)
     overlay = split_parcels(in_slices(parcels, scratch), cutter, names or [INSIDE], settings, scratch)
@@ -107,7 +110,7 @@ def overlay_zones(
 
 
 def _blank_zones(zones: PartitionedLayer) -> list[int]:
-    by_part = zones.without_geometry().each_rows("Reading the zones' values", are_blank)
+    by_part = zones.without_geometry().each_rows(tr("Reading the zones' values"), are_blank)
     return (np.flatnonzero(np.concatenate(by_part)) + 1).tolist()
 
 
@@ -117,9 +120,9 @@ def _judge_overlaps(summary: Summary, overlaps: Overlaps) -> None:
     area, parcel, one, other = summary.largest_overlaps[0]
     if overlaps == "stop":
         raise InputError(
-            "Zones overlap on {overlaps_m2:,.2f} m². The most, {area:,.2f} m², is in parcel {parcel}, where the zones "
-            "in the rows {one} and {other} do. Correct them, or let the first have the land, with `--overlaps first`.",
-            overlaps_m2=summary.overlaps_m2,
+            "Zones overlap on {total:,.2f} m². The most, {area:,.2f} m², is in parcel {parcel}, where the zones in "
+            "the rows {one} and {other} do. Correct them, or let the first have the land, with `--overlaps first`.",
+            total=summary.overlaps_m2,
             area=area,
             parcel=parcel,
             one=one,

@@ -23,6 +23,7 @@ from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.tasks import run_tasks
 from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 from fmgis.parcels.layer_schema import schema_of
 from fmgis.parcels.topology import gaps, nesting, open_gaps, overlaps, unmatched
 from fmgis.parcels.topology.cell_parcels import CellParcels
@@ -40,7 +41,33 @@ ROLES = ("layer", "parents", "boundary", "neighbours")
 
 @dataclass(frozen=True, repr=False)
 class TopologyCheck:
-    """What `check_topology` found. `counts` are the rows of each layer, by its name."""
+    """What `check_topology` found.
+
+    Attributes
+    ----------
+    faults : GeoDataFrame
+        A row and a shape for each fault, by layer and kind, the largest first. `check_topology` lists its columns.
+    counts : dict
+        The number of rows that were checked, by the name of their layer.
+    tolerance_m : float
+        The tolerance of the check, in metres.
+    sliver_width_m : float
+        The width up to which an open gap counted as a fault, in metres.
+    backdrop : Backdrop
+        Internal: the outlines that `plot` draws behind the faults.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas, shapely
+    >>> boxes = [shapely.box(0, 0, 100, 100), shapely.box(98, 0, 200, 100)]
+    >>> stands = geopandas.GeoSeries(boxes, crs=5254).translate(500_000, 4_350_000)
+    >>> check = fmgis.check_topology(stands)
+    >>> check, check.is_valid
+    (TopologyCheck(overlap: 1), False)
+    >>> check.summary[["kind", "count", "area_m2"]].round(2)
+          kind  count  area_m2
+    0  overlap      1    200.0
+    """
 
     faults: gpd.GeoDataFrame
     counts: dict[str, int]
@@ -61,7 +88,18 @@ class TopologyCheck:
         return pd.concat([groups.size().rename("count"), sums], axis=1).reset_index()
 
     def plot(self, language: LanguageCode = "en") -> "Figure":
-        """A map of the faults."""
+        """Draw a map of the faults, with close-ups of the largest.
+
+        Parameters
+        ----------
+        language : {"en", "tr"}, default "en"
+            The language of the labels.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The map.
+        """
         return fault_map(self.faults, self.backdrop, language)
 
     def __repr__(self) -> str:
@@ -69,7 +107,9 @@ class TopologyCheck:
         return f"TopologyCheck({', '.join(f'{kind}: {count:,}' for kind, count in kinds) or 'no faults'})"
 
     def _repr_html_(self) -> str:
-        return notebook_html(repr(self), *([] if self.is_valid else [self.summary]))
+        if self.is_valid:
+            return notebook_html(tr("The topology has no faults."))
+        return notebook_html(tr("The topology has {count:# fault|# faults}.", count=len(self.faults)), self.summary)
 
 
 @dataclass(frozen=True)
@@ -85,16 +125,18 @@ class CheckSettings:
     def __post_init__(self) -> None:
         if not (TOUCH_M <= self.tolerance_m < math.inf and 0 < self.sliver_width_m < math.inf):
             raise InputError(
-                "The tolerance must be {touch_m:.5f} m or more, and a sliver's width above 0: not {tolerance_m} and "
-                "{sliver_width_m}.",
-                touch_m=TOUCH_M,
-                tolerance_m=self.tolerance_m,
-                sliver_width_m=self.sliver_width_m,
+                "The tolerance must be {least:.5f} m or more, and a sliver's width above 0: not {tolerance} and "
+                "{width}.",
+                least=TOUCH_M,
+                tolerance=self.tolerance_m,
+                width=self.sliver_width_m,
             )
         for role in sorted(set(self.names) - set(ROLES)):
             raise InputError("There is no layer {role!r} to name. {hint}", role=role, hint=did_you_mean(role, ROLES))
         if len({self.name(role) for role in ROLES}) < len(ROLES):
-            raise InputError("Each layer needs a name of its own, but these repeat one: {dict}.", dict=dict(self.names))
+            raise InputError(
+                "Each layer needs a name of its own, but these repeat one: {names}.", names=dict(self.names)
+            )
 
     def name(self, role: str) -> str:
         return self.names.get(role, role)
@@ -127,8 +169,14 @@ def check_topology(
         What the parents are cut from, such as the plan's boundary; without parents, the layer.
     neighbours : GeoDataFrame, GeoSeries or path, optional
         What lies beside the outermost of those, such as other plans. Faults among them alone are left out.
-    id, parent_id, boundary_id, neighbour_id : str or list of str, optional
-        The columns that name each layer's rows, joined by /. By default `parcel_id`, or else the index.
+    id : str or list of str, optional
+        The columns that name the layer's rows, joined by /. By default `parcel_id`, or else the index.
+    parent_id : str or list of str, optional
+        The same for the parents.
+    boundary_id : str or list of str, optional
+        The same for the boundary.
+    neighbour_id : str or list of str, optional
+        The same for the neighbours.
     parent_column : str or list of str, optional
         The layer's columns that hold its parent's id. Without `parent_id`, the parents have that id in columns of the
         same names, or else in `parcel_id`.
@@ -175,7 +223,7 @@ def as_layers(given: Mapping[str, Parcels | None]) -> dict[str, PartitionedLayer
         try:
             layers[role] = as_layer(given[role])
         except InputError as error:
-            raise type(error)(f"In the {role}: {error}") from None
+            raise type(error)("In the {role}: {error}", role=role, error=error) from None
     return layers
 
 
@@ -210,9 +258,9 @@ def _parent_id(parents: PartitionedLayer, settings: CheckSettings) -> Names:
         if all(like_named(column, known) for column in columns):
             return columns
     raise InputError(
-        "The parents have no column like {listed} to compare parent_column with. Name the one that holds their id in "
+        "The parents have no column like {columns} to compare parent_column with. Name the one that holds their id in "
         "parent_id.",
-        listed=listing(listed(settings.parent_column)),
+        columns=listing(listed(settings.parent_column)),
     )
 
 
@@ -262,7 +310,7 @@ class Search:
     def run(self) -> list[Fault]:
         bounds = total_bounds(np.array([each.bounds() for each in (self.coverage, self.parents) if each]))
         cells = self.coverage.cells(max(open_gaps.WIDEST * self.sliver_width, 2 * self.tolerance), bounds)
-        found = run_tasks([partial(self._search, cell) for cell in cells], "Checking the topology")
+        found = run_tasks([partial(self._search, cell) for cell in cells], tr("Checking the topology"))
         faults, own_end = [fault for cell in found for fault in cell.faults], self.coverage.layers[0].end
 
         overlapping = {(fault.one, fault.other) for fault in faults if fault.kind == "overlap"}

@@ -24,6 +24,7 @@ from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.name_matching import Names, find_columns
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.geodesy.ellipsoid import Ellipsoid, to_degrees
+from fmgis.messages import tr
 from fmgis.parcels.layer_schema import schema_of
 
 PARCELS_PER_CELL = 5_000  # no result depends on it
@@ -152,7 +153,7 @@ def with_texts(
     """The layer with only `id` and the `texts`, each of which is some of its columns, joined by /."""
     asked = {key: columns for key, columns in {"id": id, **(texts or {})}.items() if columns}
     known = schema_of(layer).names if asked else []
-    found = {key: find_columns(columns, known, f"The layer {name!r}") for key, columns in asked.items()}
+    found = {key: find_columns(columns, known, tr("The layer {name!r}", name=name)) for key, columns in asked.items()}
     return layer.select({"parcel_id"}.union(*found.values())).map_rows(_texts_only, found)
 
 

@@ -11,6 +11,7 @@ import shapely
 
 from fmgis.core.layers.rows import Rows
 from fmgis.core.tasks import run_tasks
+from fmgis.messages import tr
 from fmgis.parcels.topology.cell_parcels import CellParcels
 from fmgis.parcels.topology.coverage import Cell, Coverage
 from fmgis.parcels.topology.edges import TOUCH_M, lie_in
@@ -29,7 +30,7 @@ def find_borders(layer: Coverage, small: np.ndarray, within: Sequence[str], pare
     cells = [(cell, np.isin(cell.rows, small)) for cell in layer.cells(TOUCH_M)]
     tasks = [partial(_borders_in, layer, cell, is_small, within, parents) for cell, is_small in cells if is_small.any()]
     borders: Borders = {row: Counter() for row in small.tolist()}
-    for found in run_tasks(tasks, "Measuring borders"):
+    for found in run_tasks(tasks, tr("Measuring borders")):
         for (row, other), length in found.items():
             borders[row][other] += length
     return borders

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from fmgis.core.tasks import run_tasks
+from fmgis.messages import tr
 from fmgis.parcels.topology.coverage import Cell, Coverage
 from fmgis.parcels.topology.edges import TOUCH_M
 from fmgis.parcels.topology.faults import NOBODY, Fault, are_wide, polygons_of, wide_pieces
@@ -52,7 +53,7 @@ def parent_of_each(layer: Coverage, parents: Coverage | None) -> np.ndarray:
     if parents:
         cells = layer.cells(TOUCH_M)
         tasks = [partial(_parents_in, layer, cell, parents) for cell in cells]
-        for cell, rows in zip(cells, run_tasks(tasks, "Finding the parents"), strict=True):
+        for cell, rows in zip(cells, run_tasks(tasks, tr("Finding the parents")), strict=True):
             found[cell.rows] = rows
     return found
 

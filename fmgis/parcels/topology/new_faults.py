@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from fmgis.core.tasks import run_tasks
+from fmgis.messages import tr
 from fmgis.parcels.topology.cell_parcels import CellParcels
 from fmgis.parcels.topology.coverage import Cell, Coverage, widened
 from fmgis.parcels.topology.edges import TOUCH_M, as_lines, lie_in
@@ -24,7 +25,7 @@ def new_faults(
     """
     cells = [cell._replace(rows=np.intersect1d(cell.rows, changed)) for cell in before.cells(TOUCH_M)]
     tasks = [partial(_in_cell, before, after, parents, cell, gap_width) for cell in cells if len(cell.rows)]
-    return np.concatenate([np.empty(0, object), *run_tasks(tasks, "Checking the snap")])
+    return np.concatenate([np.empty(0, object), *run_tasks(tasks, tr("Checking the snap"))])
 
 
 def _in_cell(before: Coverage, after: Coverage, parents: Coverage | None, cell: Cell, gap_width: float) -> np.ndarray:

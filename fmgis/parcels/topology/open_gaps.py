@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from fmgis.core.tasks import run_tasks
+from fmgis.messages import tr
 from fmgis.parcels.topology.cell_parcels import CellParcels
 from fmgis.parcels.topology.coverage import Cell, Coverage, widened
 from fmgis.parcels.topology.edges import TOUCH_M
@@ -46,7 +47,7 @@ def open_gaps(
     tasks = [partial(_between, coverage, dict(batch), WIDEST * sliver_width) for batch in batches]
     pieces = [
         *slivers,
-        *_outside([gap for found in run_tasks(tasks, "Following open gaps") for gap in found], enclosed),
+        *_outside([gap for found in run_tasks(tasks, tr("Following open gaps")) for gap in found], enclosed),
     ]
     return [gap._replace(kind="gap", note=OPEN_NOTE) for gap in _joined(pieces)]
 

@@ -22,6 +22,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.topology.cell_parcels import CellParcels
 from fmgis.parcels.topology.coverage import Cell, Coverage, store, widened
 from fmgis.parcels.topology.edges import TOUCH_M
@@ -38,10 +39,35 @@ NarrowGap = tuple[shapely.Polygon, dict[int, float]]  # with the length that eac
 def find_overlaps(
     parcels: Parcels, *, sliver_width_m: float = SLIVER_WIDTH_M, smallest_m2: float = SMALLEST_M2
 ) -> gpd.GeoDataFrame:
-    """The overlaps of two parcels, and the slivers: gaps between parcels that are narrower than `sliver_width_m`.
+    """Find where two parcels overlap, and the slivers: narrow gaps between parcels.
 
-    Each has its `kind`, `parcel_id`, `other_id`, true `area_m2` and mean `width_m`; the largest comes first.
-    A sliver names the two parcels that border it longest. Those under `smallest_m2` are left out.
+    Parameters
+    ----------
+    parcels : GeoDataFrame, GeoSeries or path
+        Their ids are the column `parcel_id`, or else the index.
+    sliver_width_m : float, default 0.5
+        A gap that is narrower than this, in metres, is a sliver.
+    smallest_m2 : float, default 0.01
+        Overlaps and slivers with a smaller true area are left out.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row and a shape for each, the largest first: `kind` (overlap or sliver), `parcel_id`, `other_id`, the true
+        `area_m2` and the mean `width_m`. A sliver names the two parcels that border it longest.
+
+    See Also
+    --------
+    check_topology : Also finds wide gaps and unmatched edges, and compares layers.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas, shapely
+    >>> boxes = [shapely.box(0, 0, 100, 100), shapely.box(98, 0, 200, 100)]
+    >>> stands = geopandas.GeoSeries(boxes, crs=5254).translate(500_000, 4_350_000)
+    >>> fmgis.find_overlaps(stands)[["kind", "parcel_id", "other_id", "area_m2"]].round(2)
+          kind parcel_id other_id  area_m2
+    0  overlap         0        1    200.0
     """
     with tempfile.TemporaryDirectory(prefix="fmgis-") as scratch:
         return overlaps_of(as_layer(parcels), Path(scratch), sliver_width_m, smallest_m2)
@@ -51,13 +77,13 @@ def overlaps_of(layer: PartitionedLayer, scratch: Path, width: float, smallest: 
     """`find_overlaps` for a layer of any size."""
     if not (0 < width < math.inf and 0 <= smallest < math.inf):
         raise InputError(
-            "A sliver's width must be above 0, and the least area 0 or more: not {width} and {smallest}.",
+            "A sliver's width must be above 0, and the least area 0 or more: not {width} and {area}.",
             width=width,
-            smallest=smallest,
+            area=smallest,
         )
     coverage = Coverage.of(store(layer, scratch, "parcels")[0])
     searches = [partial(_search_cell, coverage, cell, width) for cell in coverage.cells(REACH * width)]
-    found = run_tasks(searches, "Looking for overlaps")
+    found = run_tasks(searches, tr("Looking for overlaps"))
     overlaps = [overlap for in_cell, _ in found for overlap in in_cell]
     faults = fault_layer([*overlaps, *slivers([gap for _, in_cell in found for gap in in_cell], width)], coverage)
     faults = faults[["kind", "parcel_id", "other_id", "area_m2", "width_m", "geometry"]]

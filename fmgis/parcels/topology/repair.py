@@ -24,6 +24,7 @@ from fmgis.core.name_matching import Names, listed, listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import Part, PartitionedLayer
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.topology import merging
 from fmgis.parcels.topology.check import Search, as_layers
 from fmgis.parcels.topology.coverage import Coverage, store
@@ -53,14 +54,12 @@ class RepairSettings:
 
     def __post_init__(self) -> None:
         if self.special is not None and set(self.special) != set(SpecialAreas.__annotations__):
-            raise InputError(
-                "special takes column, values and merge_below_m2, not {special}.", special=listing(self.special)
-            )
+            raise InputError("special takes column, values and merge_below_m2, not {keys}.", keys=listing(self.special))
         limits = {"snap_m": self.snap_m, "merge_below_m2": self.merge_below_m2}
-        limits |= {"special's merge_below_m2": self.special["merge_below_m2"]} if self.special else {}
+        limits |= {"special.merge_below_m2": self.special["merge_below_m2"]} if self.special else {}
         for name, value in limits.items():
             if not 0 <= value < math.inf:
-                raise InputError("{name} must be 0 or more, not {value}.", name=name, value=value)
+                raise InputError("{option} must be 0 or more, not {value}.", option=name, value=value)
 
     @property
     def within(self) -> dict[str, str]:
@@ -70,7 +69,27 @@ class RepairSettings:
 
 @dataclass(frozen=True, repr=False)
 class TopologyRepair:
-    """What `repair_topology` made, and what it changed."""
+    """What `repair_topology` made, and what it changed.
+
+    Attributes
+    ----------
+    layer : GeoDataFrame
+        The repaired layer, with the same columns, less the rows that are gone.
+    changes : DataFrame
+        Every parcel whose outline changed: `parcel_id`, `change` (made_valid, snapped, enlarged, collapsed or merged),
+        `merged_into`, and the true areas `old_m2`, `new_m2` and `change_m2`.
+    too_small : DataFrame
+        The `parcel_id` and true `area_m2` of the small parcels that found no neighbour to join.
+
+    Examples
+    --------
+    >>> import fmgis, geopandas, shapely
+    >>> boxes = [shapely.box(0, 0, 100, 100), shapely.box(100, 0, 110, 100)]
+    >>> stands = geopandas.GeoSeries(boxes, crs=5254).translate(500_000, 4_350_000)
+    >>> repair = fmgis.repair_topology(stands, merge_below_m2=5000)
+    >>> repair, len(repair.layer)
+    (TopologyRepair(enlarged: 1, merged: 1), 1)
+    """
 
     layer: gpd.GeoDataFrame
     changes: pd.DataFrame
@@ -81,7 +100,11 @@ class TopologyRepair:
         return f"TopologyRepair({', '.join(f'{change}: {count:,}' for change, count in counts) or 'no changes'})"
 
     def _repr_html_(self) -> str:
-        return notebook_html(repr(self), *([self.changes] if len(self.changes) else []))
+        if self.changes.empty:
+            return notebook_html(tr("The repair changed no parcel."))
+        return notebook_html(
+            tr("The repair changed {count:# parcel|# parcels}.", count=len(self.changes)), self.changes
+        )
 
 
 @dataclass(frozen=True)
@@ -120,15 +143,19 @@ def repair_topology(
     merge_within: Names = (),
     special: SpecialAreas | None = None,
 ) -> TopologyRepair:
-    """Snap the edges that do not match, and merge small parcels. A parcel that needs neither stays as it is.
+    """Snap the edges that do not match, and merge small parcels.
+
+    A parcel that needs neither stays as it is.
 
     Parameters
     ----------
     layer : GeoDataFrame, GeoSeries or path
         The parcels, such as stands.
-    parents, neighbours : GeoDataFrame, GeoSeries or path, optional
-        What the layer is cut from, and what lies beside it, in any CRS. The layer is snapped to their lines, which
-        never move; a parcel that has a parent, to that one's alone. Parcels of different parents are not merged.
+    parents : GeoDataFrame, GeoSeries or path, optional
+        What the layer is cut from, such as compartments, in any CRS. Their lines never move. A parcel that has a
+        parent is snapped to that one's lines alone, and parcels of different parents are not merged.
+    neighbours : GeoDataFrame, GeoSeries or path, optional
+        What lies beside the layer, in any CRS. The layer is snapped to their lines, which never move.
     id : str or list of str, optional
         The columns that name a parcel, joined by /. By default `parcel_id`, or else the index.
     snap_m : float, default 0.001
@@ -138,15 +165,12 @@ def repair_topology(
     merge_within : str or list of str, optional
         Columns in which the two must agree, such as the compartment's number.
     special : dict, optional
-        Another limit for some parcels: ``{"column": "MES_TIP", "values": ["OT", "Z"], "merge_below_m2": 3000}``.
+        Another limit for some parcels: `{"column": "MES_TIP", "values": ["OT", "Z"], "merge_below_m2": 3000}`.
 
     Returns
     -------
     TopologyRepair
-        `layer` is a GeoDataFrame with the same columns, less the rows that are gone. `changes` lists every parcel
-        whose outline changed: `parcel_id`, `change` (made_valid, snapped, enlarged, collapsed or merged),
-        `merged_into`, and the true areas `old_m2`, `new_m2` and `change_m2`. `too_small` has the `parcel_id` and
-        `area_m2` of those that found no neighbour to join.
+        The repaired `layer`, the `changes` with their true areas, and the parcels that are still `too_small`.
 
     Examples
     --------
@@ -208,7 +232,7 @@ def repair_layer(
 
 
 def _true_areas(layer: Coverage) -> np.ndarray:
-    return np.concatenate(layer.layers[0].in_parts().each_rows("Measuring areas", _areas_of))
+    return np.concatenate(layer.layers[0].in_parts().each_rows(tr("Measuring areas"), _areas_of))
 
 
 def _areas_of(part: Rows) -> np.ndarray:
@@ -220,7 +244,7 @@ def _limits(layer: Coverage, settings: RepairSettings) -> np.ndarray:
     if special := settings.special:
         values = [special["values"]] if isinstance(special["values"], str) else special["values"]
         texts = [id_text(pd.Series([value]))[0] for value in values]
-        chosen = layer.layers[0].in_parts().each_rows("Finding the special areas", _has_one_of, texts)
+        chosen = layer.layers[0].in_parts().each_rows(tr("Finding the special areas"), _has_one_of, texts)
         limits[np.concatenate(chosen)] = special["merge_below_m2"]
     return limits
 

@@ -13,6 +13,7 @@ import shapely
 from fmgis.core.layers.rows import Rows
 from fmgis.core.tasks import run_tasks
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.parcels.topology import snap_rules
 from fmgis.parcels.topology.cell_parcels import CellParcels
 from fmgis.parcels.topology.coverage import Cell, Coverage
@@ -84,7 +85,7 @@ class _Attempt:
 
     def _find_misfits(self) -> None:
         tasks = [partial(_misfits_in, self.coverage, cell, self.distance) for cell in self._cells()]
-        self.misfits = np.unique(np.concatenate([self.misfits[:0], *run_tasks(tasks, "Looking for faulty edges")]))
+        self.misfits = np.unique(np.concatenate([self.misfits[:0], *run_tasks(tasks, tr("Looking for faulty edges"))]))
 
     def _apply_to_misfits(self, rule: Rule) -> bool:
         return self._apply(rule, [cell for cell in self._cells() if np.isin(cell.rows, self.misfits).any()])
@@ -95,7 +96,7 @@ class _Attempt:
         sites = [(cell, np.intersect1d(cell.rows, self.misfits), self.parent_rows[cell.rows]) for cell in cells]
         site_of = partial(Site.of, self.coverage, held=self.held, distance=self.distance)
         tasks = [partial(_list_edits, rule, partial(site_of, *site), lists) for site in sites]
-        found = [(path, rows) for path, rows in run_tasks(tasks, "Snapping") if len(rows)]
+        found = [(path, rows) for path, rows in run_tasks(tasks, tr("Snapping")) if len(rows)]
         if found:
             spans = [(path, rows[0], rows[-1]) for path, rows in found]
             self.coverage = self.coverage.rewritten(partial(_edited, spans), lists / "layer")

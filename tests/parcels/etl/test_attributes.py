@@ -246,7 +246,7 @@ def test_a_refusal_names_each_rule_and_its_rows():
         fmgis.check_layer(layer, rules, id="no")
     assert str(refusal.value).splitlines()[1:-1] == [
         "Rows whose geodesic_m2 breaks the rule “least_area_m2: 5000”: 2. They are b (4999), d.",
-        "Rows whose EGIM breaks the rule “a number”: 1. They are b (dik).",
+        "Rows whose EGIM is not a number: 1. They are b (dik).",
         "Rows whose EGIM breaks the rule “max: 200”: 1. They are c (300).",
     ]
     for rules in [], {"column": "no"}, {"required": True}:

@@ -86,7 +86,7 @@ def test_dissolving_accounts_for_every_row_and_column(said):
         ["Z", 1, "Bolu", -1], ["Çk", 1, "Bolu", 1.5], ["çk", 1, "Bolu", 4], ["-", 2, "Bolu", 5.25],
     ]  # fmt: skip
     assert found.area.fillna(0).tolist() == [0, 50, 100, 200]
-    for part in "left out: ALAN", "row 1: its outline crosses", "row 2: it has no geometry", "'çk' ~ 'Çk'", "in servet":
+    for part in "left out: ALAN", "#1: its outline crosses", "#2: it has no geometry", "'çk' ~ 'Çk'", "in servet":
         assert part in said()
     with pytest.raises(InputError, match=r"ALAN holds both 50\.0 and 1\.0 in the group Bolu"):
         fmgis.dissolve_layer(layer, "il", keep="ALAN")
@@ -121,7 +121,7 @@ def test_a_long_edge_is_straight_in_the_layer_s_crs_as_in_an_overlay(said):
     areas = fmgis.clip_layer(layer, sheet).geodesic_m2[0], piece
     assert areas == pytest.approx([300 * (4_396_400 - ends)] * 2, abs=0.01)
     assert f"up to {ends - middle:.1f} m from there" in said()
-    with pytest.raises(CRSError, match="The boundary: eastings"):
+    with pytest.raises(CRSError, match="^boundary: eastings"):
         fmgis.clip_layer(layer, sheet.set_crs(5254, allow_override=True), keep="outside")
 
 
@@ -132,7 +132,7 @@ def test_a_parcel_that_only_touches_the_boundary_is_not_cut(said):
     assert (found.no.tolist(), found.area.round(1).tolist()) == ([1, 3], [10_000, 5_000])
     assert found.geometry[0].wkb == layer.geometry[0].wkb
     assert "Of 4 rows, the clip kept 1 whole, cut 1 and left out 2" in said()
-    assert "row 4: it has no geometry" in said()
+    assert "#4: it has no geometry" in said()
     with pytest.raises(InputError, match="has no polygon"):
         fmgis.clip_layer(layer, halves.boundary)
 
