@@ -44,7 +44,8 @@ def parcels_from_points(adjustment: Adjustment, corners: Mapping[str, Sequence[s
     >>> import fmgis
     >>> adjustment = fmgis.adjust("data/networks/poligon")
     >>> fmgis.parcels_from_points(adjustment)[["corners", "geodesic_m2", "standard_error_m2"]].round(1)
-    XX
+           corners  geodesic_m2  standard_error_m2
+    0  K1 K2 K3 K4      10309.3                0.2
     """
     require_adjustment(adjustment)
     network = adjustment.network

@@ -63,7 +63,12 @@ def stake_out(
     >>> import fmgis
     >>> adjustment = fmgis.adjust("data/networks/poligon")
     >>> fmgis.stake_out(adjustment, "P2", "P1")[["id", "turn_gon", "ground_m"]].round(2)
-    XX
+       id  turn_gon  ground_m
+    0  P1      0.00    235.35
+    1  K1    116.18    207.87
+    2  K2    113.76    295.67
+    3  K3    135.14    360.62
+    4  K4    142.23    285.66
     """
     require_adjustment(adjustment)
     stations, backsights = point_names(stations), point_names(backsights)

@@ -151,7 +151,7 @@ REFERENCE = "CREATE TABLE known AS SELECT unnest('{1,2,3,4,5,6,7,8,9}'::text[]) 
         ("SELECT", "a\0b", "to take g .row 7.: invalid byte"),
         (f"{REFERENCE} ALTER TABLE t ADD FOREIGN KEY (v) REFERENCES known (v) INITIALLY DEFERRED", "bad", "to add g"),
         (TRIGGER.format("RAISE 'Olmaz'"), "bad", "to add g .row 7.: Olmaz"),
-        (TRIGGER.format("RETURN NULL"), "bad", "should have 9 rows after 1 updates, but had 8"),
+        (TRIGGER.format("RETURN NULL"), "bad", "should have 9 rows after 1 update, but had 8"),
         ("ALTER TABLE t ADD CHECK (no <> 'a' OR v = '9')", "7", "to update a .row 1."),
         (
             "CREATE TABLE cut AS SELECT text 'z' AS no; ALTER TABLE cut ADD FOREIGN KEY (no) REFERENCES t",

@@ -38,12 +38,12 @@ class Faults:
             }
             rows = np.array(sorted(every), np.int64)
             shown = some_of(lambda some: map("{}: {}".format, row_labels(ids, some), map(every.get, some)), rows, 3)
-            return {"count": len(rows), "parcels": shown}
+            return {"count": len(rows), "notes": shown}
 
         if (found := facts([part.repaired for part in by_part]))["count"]:
-            notify("warning", "Outlines that were repaired first: {count:,}. They are {parcels}.", **found)
+            notify("warning", "Outlines that were repaired first: {count:,}. They are {notes}.", **found)
         if (found := facts([part.rejected for part in by_part]))["count"]:
-            notify("warning", "Rows whose shape could not be used: {count:,}. They are {parcels}.", **found)
+            notify("warning", "Rows whose shape could not be used: {count:,}. They are {notes}.", **found)
 
 
 def checked_extent(layer: PartitionedLayer, source: str = "The layer") -> tuple[np.ndarray, np.ndarray]:

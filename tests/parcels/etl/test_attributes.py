@@ -85,7 +85,7 @@ def test_a_rule_that_applies_to_no_row_says_so(said):
 
 def test_rows_left_out_and_near_misses_are_told(said):
     fmgis.select_rows(pd.DataFrame({"İL": ["İZMİR", "izmir", "Muğla"]}), {"column": "il", "equals": "İZMİR"})
-    assert "Of 3 rows, 1 were selected and 2 left out" in said()
+    assert "Of 3 rows, 1 was selected and 2 left out" in said()
     assert "were not taken for it: 'izmir'" in said()
 
 

@@ -121,7 +121,7 @@ def test_a_long_edge_is_straight_in_the_layer_s_crs_as_in_an_overlay(said):
     areas = fmgis.clip_layer(layer, sheet).geodesic_m2[0], piece
     assert areas == pytest.approx([300 * (4_396_400 - ends)] * 2, abs=0.01)
     assert f"up to {ends - middle:.1f} m from there" in said()
-    with pytest.raises(CRSError, match="^boundary: eastings"):
+    with pytest.raises(CRSError, match=r"^boundary: eastings"):
         fmgis.clip_layer(layer, sheet.set_crs(5254, allow_override=True), keep="outside")
 
 
