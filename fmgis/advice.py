@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-_OPTION = re.compile(r"`--([a-z-]+)(?:\|(\w+))?(?: ([^`]+))?`")
+_OPTION = re.compile(r"`--([a-z][a-z0-9-]*)(?:\|(\w+))?(?: ([^`]+))?`")
 _SWITCHES = ("swap-axes", "partial")
 
 

@@ -65,3 +65,7 @@ def test_an_option_that_the_caller_lacks_is_said_to_be_the_readers(tmp_path, mon
     )
     with pytest.raises(fmgis.RunError, match='as in crs: "EPSG:5254"'):
         fmgis.run(tmp_path / "p.yaml")
+
+
+def test_a_flag_with_a_digit_is_spelt_as_an_argument():
+    assert spell_options("Give `--sliver-m2 1`.") == "Give sliver_m2=1."

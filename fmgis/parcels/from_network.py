@@ -12,7 +12,6 @@ from fmgis.areas.measure import measure_area
 from fmgis.areas.standard_error import area_standard_error
 from fmgis.errors import InputError
 from fmgis.network.adjustment import Adjustment
-from fmgis.network.network import point_names
 
 
 def parcels_from_points(adjustment: Adjustment, corners: Mapping[str, Sequence[str]] | None = None) -> gpd.GeoDataFrame:
@@ -56,7 +55,7 @@ def parcels_from_points(adjustment: Adjustment, corners: Mapping[str, Sequence[s
             "its table parcels.",
             type=type(corners).__name__,
         )
-    rows = [_parcel(adjustment, name, point_names(ids)) for name, ids in corners.items()]
+    rows = [_parcel(adjustment, name, list(map(str, ids))) for name, ids in corners.items()]
     columns = ["parcel_id", "corners", "grid_m2", "geodesic_m2", "standard_error_m2", "geometry"]
     parcels = gpd.GeoDataFrame(pd.DataFrame(rows, columns=columns), crs=network.crs)
     if network.crs is not None and rows:

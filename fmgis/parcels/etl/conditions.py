@@ -94,7 +94,8 @@ def parsed(model: type[Model], given: Specification) -> list[Model]:
             models.append(model.model_validate(entry))
         except ValidationError as error:
             fault = error.errors()[0]
-            reason = ": ".join([*map(str, fault["loc"][:1]), fault["msg"].removeprefix("Value error, ")])
+            said = fault["msg"].removeprefix("Value error, ")  # English: pydantic's own
+            reason = ": ".join([*map(str, fault["loc"][:1]), said])
             template = (
                 "The condition {entry!r:.200} cannot be used. {reason}"
                 if model is Condition
