@@ -46,13 +46,16 @@ class Faults:
             notify("warning", "Rows whose shape could not be used: {count:,}. They are {notes}.", **found)
 
 
-def checked_extent(layer: PartitionedLayer, source: str = "The layer") -> tuple[np.ndarray, np.ndarray]:
-    """Its bounds, and the middles of some rows. Coordinates that cannot be in its CRS are refused."""
+def checked_extent(layer: PartitionedLayer, argument: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Its bounds, and the middles of some rows. Coordinates that cannot be in its CRS are refused.
+
+    `argument` names a layer that is not the main one, such as "boundary".
+    """
     extents, samples = zip(
         *layer.select([]).each_rows(tr("Finding the layer's extent"), _extent_and_sample), strict=True
     )
     middles = np.concatenate(samples)
-    check_coordinates(middles[:, 0], middles[:, 1], layer.crs, source)
+    check_coordinates(middles[:, 0], middles[:, 1], layer.crs, argument)
     return total_bounds(np.array(extents)), middles
 
 
