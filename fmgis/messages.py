@@ -33,6 +33,11 @@ def tr(template: str, /, **values: Any) -> str:
     return fill(current_language(), template, values)
 
 
+def tr_word(context: str, word: str) -> str:
+    """A stored word, such as a status, for the screen. A word has several meanings, so its key is "context|word"."""
+    return turkish().get(f"{context}|{word}", word) if current_language() == "tr" else word
+
+
 def fill(language: LanguageCode, template: str, values: dict[str, Any]) -> str:
     if not values:
         return turkish().get(template, template) if language == "tr" else template

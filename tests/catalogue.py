@@ -2,7 +2,6 @@
 
 import ast
 import builtins
-import inspect
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -24,6 +23,10 @@ PROSE = re.compile(
     rf"(?<![\w.-])(({_SMALL}) [a-z]{{2,}}|[A-Za-z][a-z]+ ({_SMALL}))(?![\w=(-])|^[A-Z][a-z]+ [a-z]{{2,}}"
 )
 EXEMPT = "# English:"  # ends a line whose text is data or a library's, with the reason
+HELP_WORDS = (
+    *("Usage", "Arguments", "Options", "Commands", "[OPTIONS]", "COMMAND [ARGS]...", "required", "optional"),
+    *("Name", "Meaning", "Takes", "Default"),
+)
 
 
 class Texts(NamedTuple):
@@ -126,17 +129,60 @@ def texts_in_page(source):
 
 
 def help_texts():
-    """The paragraphs of help that stand in docstrings, by the file that shows them."""
+    """The texts that are looked up only when they are shown, by the file that shows them."""
+    from fmgis.cli import printing, typer_words
+    from fmgis.pipeline.config.file_schema import PipelineFile
+    from fmgis.pipeline.config.yaml_reader import PARSER_PHRASES
+    from fmgis.pipeline.reference.json_schema import described_parts
+    from fmgis.pipeline.reference.type_words import TYPES
+
+    phrases = *typer_words.HELP_PHRASES, *typer_words.ERROR_PHRASES, *typer_words.VALUE_PHRASES
+    words = printing.WORDS | {"heading": printing.HEADINGS}
+    return {
+        "cli/app.py": set(command_help()),
+        "cli/printing.py": {f"{context}|{word}" for context in words for word in words[context]},
+        "cli/typer_words.py": {*phrases, *(f"help|{word}" for word in HELP_WORDS)},
+        "pipeline/config/file_schema.py": {p["description"] for p in described_parts(PipelineFile.model_json_schema())},
+        "pipeline/config/yaml_reader.py": set(PARSER_PHRASES),
+        "pipeline/reference/type_words.py": {f"type|{word}" for forms in TYPES.values() for word in forms},
+        "stages/__init__.py": set(stage_help()),
+    }
+
+
+def command_help():
     from typer.main import get_command
 
     from fmgis.cli.main import app
+    from fmgis.cli.typer_words import commands_below, paragraphs_of
 
-    def of(command):
-        yield from inspect.cleandoc(command.help or "").split("\n\n")
-        for below in getattr(command, "commands", {}).values():
-            yield from of(below)
+    for command in commands_below(get_command(app)):
+        yield from paragraphs_of(command.help)
+        for parameter in command.params:
+            yield from filter(None, [parameter.help])
+            if parameter.metavar and parameter.metavar.isupper():  # the others are values to type
+                yield f"help|{parameter.metavar}"
 
-    return {"cli/app.py": {" ".join(text.split()) for text in of(get_command(app)) if text}}
+
+def stage_help():
+    from fmgis.pipeline.reference.docstrings import description_of
+
+    stages, kinds = own_stages_and_kinds()
+    for described in map(description_of, stages):
+        yield from (f"topic|{described.topic}", *described.paragraphs)
+        yield from (meaning.text for meaning in described.meanings.values())
+    for kind in kinds:
+        yield from (kind.summary, *kind.meanings.values())
+
+
+def own_stages_and_kinds():
+    """Without those that tests and examples have registered."""
+    from fmgis.pipeline.registry import all_kinds, all_stages
+
+    def is_ours(function):
+        return str(function.__module__).startswith("fmgis.")
+
+    stages = [stage for stage in all_stages().values() if is_ours(stage.function)]
+    return stages, [kind for kind in all_kinds().values() if any(map(is_ours, kind.functions))]
 
 
 def texts_by_file():

@@ -16,7 +16,8 @@ import fmgis.pipeline
 from fmgis.cli.main import app
 from fmgis.core import notices, partitions, tasks
 from fmgis.pipeline.registry import all_kinds, all_stages
-from fmgis.pipeline.running.run_record import list_runs, read_record
+from fmgis.pipeline.running.listing import list_runs
+from fmgis.pipeline.running.run_record import read_record
 from tests.small_region import write_parcels, write_tile
 
 FORMATS = Path(__file__).with_name("formats")

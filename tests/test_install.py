@@ -8,7 +8,7 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 from ruamel.yaml import YAML
 
-from fmgis.pipeline.reference import json_schema
+from fmgis.pipeline.reference.json_schema import json_schema
 from tests.commands import fmgis
 from tests.small_region import ROOT
 

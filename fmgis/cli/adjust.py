@@ -8,6 +8,7 @@ import typer
 from fmgis.cli import options
 from fmgis.cli.app import app
 from fmgis.core.notices import log
+from fmgis.messages import current_language, tr
 
 # The file and the dataset kind of each output of the stage network.adjust.
 _FILES = {
@@ -43,8 +44,12 @@ def adjust(
         float | None, typer.Option(metavar="MM", help="The precision of fixed points that state none.")
     ] = None,
     crs: options.Crs = None,
-    angle_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of a table's angles: gon or deg.")] = None,
-    reduced: Annotated[bool, typer.Option("--reduced", help="A table's observations lie in the plane.")] = False,
+    angle_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The unit of a table's angles: gon or deg.")
+    ] = None,
+    reduced: Annotated[
+        bool, typer.Option("--reduced", help="A table's observations are already reduced to the plane.")
+    ] = False,
     traverse_limits: Annotated[
         str | None,
         typer.Option(
@@ -57,25 +62,30 @@ def adjust(
     ] = None,
     backsight: Annotated[
         list[str] | None,
-        typer.Option(metavar="POINT", help="One for each station. By default, the farthest point that it sighted."),
+        typer.Option(metavar="POINT", help="One for each station. By default the farthest point that it sighted."),
     ] = None,
     parcels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The parcels to stake out, if not the network's own.")
     ] = None,
     parcel: Annotated[list[str] | None, typer.Option(metavar="ID", help="Stake out only this parcel.")] = None,
-    parcels_crs: Annotated[str | None, typer.Option(metavar="CRS", help="Of the parcels, if they state none.")] = None,
+    parcels_crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The CRS of the parcels, if they state none.")
+    ] = None,
     id: options.Id = None,
     layer: options.Layer = None,
     ignore_columns: Annotated[
-        str | None, typer.Option(metavar="HEADING,…", help="Columns of numbers that are no measurements.")
+        str | None, typer.Option(metavar="HEADING,…", help="Columns of numbers that are not measurements.")
     ] = None,
-    language: options.Language = "en",
+    language: options.Language = None,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Adjust a control network or a traverse from its field book, and stake out parcels from it."""
+    """Adjust a control network or a traverse.
+
+    It reads the field book, and can also stake out parcels from the adjusted points.
+    """
     from fmgis.core.translation import Language
     from fmgis.io.network.read import network_files, read_network
     from fmgis.io.vector.parcels import parcel_files, read_parcels
@@ -92,15 +102,25 @@ def adjust(
     to_stake = read_parcels(parcels, crs=parcels_crs, id=id, layer=layer) if parcels else None
     adjustment = adjust(observed, cast(Any, model), snoop=snoop, keep_fixed=keep_fixed or (), doubtful=doubtful or ())
     results = results_of(
-        adjustment, language, tuple(station or ()), tuple(backsight or ()), to_stake, tuple(parcel or ())
+        adjustment,
+        language or current_language(),
+        tuple(station or ()),
+        tuple(backsight or ()),
+        to_stake,
+        tuple(parcel or ()),
     )
     files = {name: (kind, getattr(results, port)) for port, (name, kind) in _FILES.items()}
     if station:
         files["stake_out.ncn"] = "layer", points_to_load(adjustment, results.stake_out)
     save_results(output, files, [*network_files(str(network)), *(parcel_files(str(parcels)) if parcels else ())])
     test = adjustment.model_test
-    verdict = {True: "passes", False: "fails", None: "needs redundancy"}[test.passed]
+    verdicts = {True: "the model test passes", False: "the model test fails", None: "the model test needs redundancy"}
     log.info(
-        f"Degrees of freedom: {adjustment.degrees_of_freedom:,}. m0 / sigma0: {Language().number(test.ratio, 3)}; "
-        f"the model test {verdict}. See {output / 'report.html'}"
+        tr(
+            "Degrees of freedom: {degrees:,}. m0 / sigma0: {ratio}; {verdict}. See {report}",
+            degrees=adjustment.degrees_of_freedom,
+            ratio=Language(current_language()).number(test.ratio, 3),
+            verdict=tr(verdicts[test.passed]),
+            report=output / "report.html",
+        )
     )

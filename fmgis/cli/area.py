@@ -1,6 +1,5 @@
 """`fmgis area`: the areas of one layer."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -8,21 +7,26 @@ import typer
 
 from fmgis.cli import options
 from fmgis.cli.app import app
+from fmgis.core.notices import log
+from fmgis.messages import tr
 
 
 @app.command()
 def area(
     context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A parcel layer, or a folder or glob of them.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The table to write: .csv, .xlsx or .parquet.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The table to write: .csv, .xlsx or .parquet.")
+    ],
     crs: options.Crs = None,
     layer: options.Layer = None,
     id: options.Id = None,
     method: Annotated[
         list[str] | None,
         typer.Option(
-            help="A method beside the true area; may be repeated: kimerling, gillissen, danielsen, grid, tm3, utm, "
-            "albers, cylindrical, behrmann, bonne, laea, sinusoidal, or NAME=CRS."
+            metavar="NAME",
+            help="Also measure by this method: kimerling, gillissen, danielsen, grid, tm3, utm, albers, cylindrical, "
+            "behrmann, bonne, laea, sinusoidal, or NAME=CRS. May be repeated.",
         ),
     ] = None,
     encoding: options.Encoding = None,
@@ -40,12 +44,15 @@ def area(
     from fmgis.io.tables.write import TABLE_SUFFIXES, write_table
     from fmgis.io.vector.parcels import open_parcels, parcel_files
 
-    check_suffix(output, TABLE_SUFFIXES, "a table")
+    check_suffix(output, TABLE_SUFFIXES, tr("a table"))
     methods = parse_methods(method or [])
     parcels = open_parcels(file, options.read_options(context))
     refuse_to_overwrite(output, parcel_files(file))
     with temporary_folder(output.parent) as scratch:
-        table = measure_layer(parcels, methods, MethodSettings()).without_geometry().spool(scratch, "Measuring areas")
+        table = (
+            measure_layer(parcels, methods, MethodSettings()).without_geometry().spool(scratch, tr("Measuring areas"))
+        )
         count, total = warn_and_total(table)
         write_table(table, output, turkish_excel=turkish_excel)
-    logging.getLogger("fmgis").info(f"Parcels measured: {count:,}, with {total / 1e4:,.4f} ha in all. See {output}")
+    summary = "Parcels measured: {count:,}, with {hectares:,.4f} ha in all. See {output}"
+    log.info(tr(summary, count=count, hectares=total / 1e4, output=output))

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fmgis.cli import options
-from fmgis.cli.app import app, print_rows
+from fmgis.cli.app import app
+from fmgis.cli.cadastre_printing import print_frame, show_load
 from fmgis.core.notices import log
 from fmgis.errors import FmgisError, InputError
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from fmgis.cadastre.changes import Load
     from fmgis.core.partitions import PartitionedLayer
 
 commands = typer.Typer(help="Keep parcels in a cadastre with history.", no_args_is_help=True, rich_markup_mode=None)
@@ -26,7 +25,6 @@ app.add_typer(commands, name="cadastre")
 
 
 _STORE = "A GeoPackage, or postgresql://USER@HOST/DATABASE."
-_MOST_SHOWN = 20
 _RARE = (
     "recomputed",
     "lineage",
@@ -37,13 +35,19 @@ _RARE = (
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A parcel layer, or a folder or glob of them.")]
 Address = Annotated[str, typer.Argument(metavar="URL_OR_GPKG", help=_STORE)]
-Schema = Annotated[str, typer.Option(help="In PostGIS, the schema that holds the cadastre.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the changes, and make none.")]
-Output = Annotated[Path, typer.Option("--output", "-o", help="The layer to write: .gpkg, .parquet, .geojson or .fgb.")]
-Table = Annotated[Path | None, typer.Option("--output", "-o", help="Write the whole list: .csv, .xlsx or .parquet.")]
+Schema = Annotated[str, typer.Option(metavar="NAME", help="In PostGIS, the schema that holds the cadastre.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the changes, but do not make them.")]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="The layer to write: .gpkg, .parquet, .geojson or .fgb.")
+]
+Table = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the whole list: .csv, .xlsx or .parquet.")
+]
 Lineage = Annotated[Path | None, typer.Option(metavar="TABLE", help="Write the splits, merges and new numbers.")]
-DecisionDate = Annotated[str | None, typer.Option(metavar="DATE", help="The date of the decision behind this.")]
-DecisionReference = Annotated[str | None, typer.Option(metavar="TEXT", help="Its reference, such as 2026/114.")]
+DecisionDate = Annotated[str | None, typer.Option(metavar="DATE", help="The date of the decision behind this load.")]
+DecisionReference = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="The reference of that decision, such as 2026/114.")
+]
 
 
 @commands.command()
@@ -51,8 +55,11 @@ def load(
     context: typer.Context,
     file: File,
     to: Annotated[str, typer.Option(metavar="URL_OR_GPKG", help=_STORE)],
-    region: Annotated[str, typer.Option(help="The region that the file holds.")],
-    id: Annotated[list[str], typer.Option(metavar="COLUMN", help="What names a parcel; may be repeated.")],
+    region: Annotated[str, typer.Option(metavar="NAME", help="The region that the file holds.")],
+    id: Annotated[
+        list[str],
+        typer.Option(metavar="COLUMN", help="The column that names a parcel. Repeat it to join several with /."),
+    ],
     schema: Schema = "cadastre",
     columns: Annotated[
         list[str] | None,
@@ -62,11 +69,14 @@ def load(
             "as in easting=Y,northing=X. Repeat it to give both.",
         ),
     ] = None,
-    partial: Annotated[bool, typer.Option("--partial", help="Add and change only; retire nothing.")] = False,
+    partial: Annotated[bool, typer.Option("--partial", help="Only add and change parcels. Retire none.")] = False,
     max_retired_percent: Annotated[
-        float, typer.Option(min=0, max=100, help="Refuse a load that would retire more of the region.")
+        float,
+        typer.Option(min=0, max=100, metavar="PERCENT", help="Refuse a load that would retire more of the region."),
     ] = 10,
-    guards: Annotated[str, typer.Option(metavar="warn|refuse", help="Where the load looks like a mishap.")] = "warn",
+    guards: Annotated[
+        str, typer.Option(metavar="warn|refuse", help="What happens if the load looks like a mistake.")
+    ] = "warn",
     accept: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="Accept the one change whose refusal named this code.")
     ] = None,
@@ -83,7 +93,10 @@ def load(
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Make a region what a file says, whole or not at all, and list the changes."""
+    """Load a file's parcels into a region, and list the changes.
+
+    The region becomes what the file says, completely or not at all.
+    """
     with _without_garbage_collection():
         from fmgis.cadastre.changes import Decision
         from fmgis.cadastre.loading.inputs import Inputs, Source
@@ -115,13 +128,13 @@ def load(
     with ThreadPoolExecutor(1) as pool:  # the file's digest costs as much as reading it, and is needed only at the end
         digest = pool.submit(lambda: source.sha256)
         done = store.load(Inputs(parcels, source), request, before_writing=digest.result)
-    _show(done, output, lineage)
+    show_load(done, output, lineage)
 
 
 @commands.command()
 def history(
     store: Address,
-    region: Annotated[str | None, typer.Option(help="Only this region.")] = None,
+    region: Annotated[str | None, typer.Option(metavar="NAME", help="Only this region.")] = None,
     parcel: Annotated[str | None, typer.Option(metavar="ID", help="Show this parcel's history.")] = None,
     load: Annotated[int | None, typer.Option(metavar="NUMBER", help="List what this load changed.")] = None,
     schema: Schema = "cadastre",
@@ -138,15 +151,16 @@ def history(
         raise InputError("Give --load or --parcel, not both.")
     if load is not None:
         done = cadastre.changes(load)
-        _show(done, output, lineage)
+        show_load(done, output, lineage)
         for verdict in done.verdicts:
-            typer.echo(f"The guard {verdict.guard} ({verdict.outcome}): {verdict.notice}")
+            template = "The guard {guard} ({outcome}): {notice}"
+            typer.echo(tr(template, guard=verdict.guard, outcome=tr(verdict.outcome), notice=verdict.notice))
         return
     if lineage:
         raise InputError("--lineage writes the lineage of one load. Name it with --load.")
     table = cadastre.history(region, parcel=parcel)
     unused = [name for name in _RARE if name in table and table[name].dropna().isin(["", 0]).all()]
-    _print(table.drop(columns=["source_sha256", *unused], errors="ignore"))
+    print_frame(table.drop(columns=["source_sha256", *unused], errors="ignore"))
     if output:
         write_table(table, output)
 
@@ -155,13 +169,20 @@ def history(
 def export(
     store: Address,
     output: Output,
-    region: Annotated[str | None, typer.Option(help="By default, each region, as a layer of a GeoPackage.")] = None,
-    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="At the end of this day, or at this time.")] = None,
-    load: Annotated[int | None, typer.Option(metavar="NUMBER", help="Just after this load.")] = None,
-    figures: Annotated[bool, typer.Option(help="With areas, status, terrain statistics and version.")] = True,
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The region. By default each one, as a layer of a GeoPackage.")
+    ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="As they were at the end of this day, or at this time.")
+    ] = None,
+    load: Annotated[int | None, typer.Option(metavar="NUMBER", help="As they were just after this load.")] = None,
+    figures: Annotated[bool, typer.Option(help="Include the areas, status, terrain statistics and version.")] = True,
     schema: Schema = "cadastre",
 ) -> None:
-    """Write the parcels with their surveyed coordinates, as they are now or as they were."""
+    """Write the parcels as they are now, or as they were.
+
+    They have their surveyed coordinates.
+    """
     from fmgis.cadastre.history import single_region
     from fmgis.cadastre.store import Store
     from fmgis.io.vector.write import write_layer
@@ -172,67 +193,77 @@ def export(
     states = states if output.suffix.lower() == ".gpkg" else [single_region(states, opened.name)]
     write_layer({state.region: opened.layer(state, figures) for state in states}, output)
     for state in states:
-        log.info("Wrote %s, as it was after load %d, to %s", state.region, state.load_id, output)
+        template = "Wrote {region}, as it was after load {load}, to {output}"
+        log.info(tr(template, region=state.region, load=state.load_id, output=output))
 
 
 @commands.command()
 def revert(
     store: Address,
     load: Annotated[int, typer.Option("--to-load", metavar="NUMBER", help="Return to the state after this load.")],
-    region: Annotated[str | None, typer.Option(help="By default, that load's.")] = None,
+    region: Annotated[str | None, typer.Option(metavar="NAME", help="The region. By default that of the load.")] = None,
     decision_date: DecisionDate = None,
     decision_reference: DecisionReference = None,
     dry_run: DryRun = False,
     schema: Schema = "cadastre",
     output: Table = None,
 ) -> None:
-    """Make a region what it was after an earlier load. This is a new load: nothing is erased."""
+    """Return a region to its state after an earlier load.
+
+    This is a new load: nothing is erased.
+    """
     from fmgis.cadastre.api import open_cadastre
 
     _check_output(output, [], is_layer=False)
     done = open_cadastre(store, schema=schema).revert(
         load, region=region, dry_run=dry_run, decision_date=decision_date, decision_reference=decision_reference
     )
-    _show(done, output)
+    show_load(done, output)
 
 
 @commands.command()
 def rename_region(
     store: Address,
-    region: Annotated[str, typer.Argument(metavar="OLD", help="The region's name until now.")],
-    new_name: Annotated[str, typer.Argument(metavar="NEW", help="Its name from now on.")],
+    region: Annotated[str, typer.Argument(metavar="OLD", help="The region's present name.")],
+    new_name: Annotated[str, typer.Argument(metavar="NEW", help="Its new name.")],
     decision_date: DecisionDate = None,
     decision_reference: DecisionReference = None,
     dry_run: DryRun = False,
     schema: Schema = "cadastre",
 ) -> None:
-    """Give a region another name. This is a load that changes no parcel, and the history goes with the region."""
+    """Rename a region.
+
+    This is a load that changes no parcel. The history goes with the region.
+    """
     from fmgis.cadastre.api import open_cadastre
 
     done = open_cadastre(store, schema=schema).rename_region(
         region, new_name, dry_run=dry_run, decision_date=decision_date, decision_reference=decision_reference
     )
-    _show(done, None)
+    show_load(done, None)
 
 
 @commands.command()
 def retire_region(
     store: Address,
-    region: Annotated[str, typer.Argument(metavar="REGION", help="The region that has ended.")],
+    region: Annotated[str, typer.Argument(metavar="REGION", help="The region to retire.")],
     decision_date: DecisionDate = None,
     decision_reference: DecisionReference = None,
     dry_run: DryRun = False,
     schema: Schema = "cadastre",
     output: Table = None,
 ) -> None:
-    """Retire all of a region's parcels. This is a load: nothing is erased, and a revert brings them back."""
+    """Retire all of a region's parcels.
+
+    This is a load: nothing is erased, and a revert brings them back.
+    """
     from fmgis.cadastre.api import open_cadastre
 
     _check_output(output, [], is_layer=False)
     done = open_cadastre(store, schema=schema).retire_region(
         region, dry_run=dry_run, decision_date=decision_date, decision_reference=decision_reference
     )
-    _show(done, output)
+    show_load(done, output)
 
 
 @commands.command()
@@ -241,28 +272,31 @@ def verify(
     repair: Annotated[bool, typer.Option("--repair", help="Rebuild the map layer from the history.")] = False,
     schema: Schema = "cadastre",
 ) -> None:
-    """Check the history, and the map layer against it. If a fault remains, the exit status is 1."""
+    """Check the history, and the map layer against it.
+
+    If a fault remains, the exit status is 1.
+    """
     from fmgis.cadastre.api import open_cadastre
     from fmgis.cadastre.verify import UNDECIDED
 
     found = open_cadastre(store, schema=schema).verify(repair=repair)
     for faults in found.repaired, found.faults:
         if len(faults):
-            _print(faults)
+            print_frame(faults.assign(fault=faults["fault"].map(tr)))
     if found.ok:
-        typer.echo(repr(found))
+        typer.echo(str(found))
     elif found.history_is_sound:
-        raise FmgisError("{found!r} The history is sound: pass --repair to rebuild the layer from it.", found=found)
+        raise FmgisError("{found} The history is sound: pass --repair to rebuild the layer from it.", found=found)
     elif set(found.faults["fault"][found.faults["part"] == "history"]) == {UNDECIDED}:
         raise FmgisError(
-            "{found!r} It was left as it is: these loads are older than the seals, so the fault may be the layer's. "
+            "{found} It was left as it is: these loads are older than the seals, so the fault may be the layer's. "
             "Compare the parcels with their source. If the history is right, drop the table cadastre_parcels, and "
             "pass --repair. If not, restore a backup.",
             found=found,
         )
     else:
         raise FmgisError(
-            "{found!r} It was left as it is. Restore it from a backup, and load the files again.", found=found
+            "{found} It was left as it is. Restore it from a backup, and load the files again.", found=found
         )
 
 
@@ -272,8 +306,10 @@ def overlaps(
     file: File,
     output: Output,
     id: options.Id = None,
-    sliver_width_m: Annotated[float, typer.Option(help="A narrower gap is a sliver.")] = 0.5,
-    smallest_m2: Annotated[float, typer.Option(help="Leave out what is smaller.")] = 0.01,
+    sliver_width_m: Annotated[float, typer.Option(metavar="METRES", help="A narrower gap is a sliver.")] = 0.5,
+    smallest_m2: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Leave out overlaps and slivers under this many m².")
+    ] = 0.01,
     crs: options.Crs = None,
     layer: options.Layer = None,
     encoding: options.Encoding = None,
@@ -282,7 +318,10 @@ def overlaps(
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Write the overlaps and slivers between a file's parcels as a layer, with their areas."""
+    """Find overlaps and slivers between a file's parcels.
+
+    They are written as a layer, with their areas.
+    """
     from fmgis.io.vector.parcels import open_parcels, parcel_files
 
     parcels = open_parcels(file, options.read_options(context))
@@ -307,7 +346,9 @@ def _write_overlaps(parcels: "PartitionedLayer", output: Path, **limits: float) 
 
     found = find_overlaps(parcels, **limits)
     write_layer(found, output)
-    log.info("Wrote %d overlaps and slivers to %s", len(found), output)
+    log.info(
+        tr("Wrote {count:# overlap or sliver|# overlaps and slivers} to {output}", count=len(found), output=output)
+    )
 
 
 def _mapping_and_roles(columns: list[str]) -> tuple[dict[str, str] | None, str | None]:
@@ -334,44 +375,14 @@ def _check_output(output: Path | None, inputs: list[Path], *, is_layer: bool) ->
     from fmgis.io.vector.write import LAYER_SUFFIXES
 
     if output:
-        check_suffix(output, *((LAYER_SUFFIXES, "a layer") if is_layer else (TABLE_SUFFIXES, "a table")))
+        check_suffix(output, *((LAYER_SUFFIXES, tr("a layer")) if is_layer else (TABLE_SUFFIXES, tr("a table"))))
         refuse_to_overwrite(output, inputs)
 
 
 def _check_outputs(tables: list[Path | None], layer: Path | None, inputs: list[Path]) -> None:
     named = [path.resolve() for path in (*tables, layer) if path]
     if repeated := [path for path in named if named.count(path) > 1]:
-        raise InputError("Two outputs are both {repeated}. Give each a file of its own.", repeated=repeated[0].name)
+        raise InputError("Two outputs are both {file}. Give each a file of its own.", file=repeated[0].name)
     for table in tables:
         _check_output(table, inputs, is_layer=False)
     _check_output(layer, inputs, is_layer=True)
-
-
-def _show(load: "Load", output: Path | None, lineage: Path | None = None) -> None:
-    typer.echo(repr(load))
-    if load.decision_date or load.decision_reference:
-        typer.echo(f"Decision: {', '.join(map(str, filter(None, [load.decision_reference, load.decision_date])))}")
-    is_first = load.load_id and load.added and load.added == len(load.parcels) and not load.unchanged
-    for table, path, flag in (load.parcels, output, "-o changes.csv"), (load.lineage, lineage, "--lineage lineage.csv"):
-        if len(table) and not is_first:
-            _print(table[:_MOST_SHOWN])
-            if len(table) > _MOST_SHOWN and not path:
-                command = f"`fmgis cadastre history` with --load {load.load_id} {flag}" if load.load_id else flag
-                typer.echo(f"… and {len(table) - _MOST_SHOWN:,} more. To see all, use {command}.")
-        if path:
-            from fmgis.io.tables.write import write_table
-
-            write_table(table, path)
-
-
-def _print(table: "pd.DataFrame") -> None:
-    from fmgis.cadastre.history import local_time
-    from fmgis.core.columns import decimals_for
-
-    def texts(name: str, values: "pd.Series") -> "pd.Series":
-        if values.dtype.kind == "f":
-            return values.map(f"{{:,.{decimals_for(name, values)}f}}".format)
-        return values.astype(object).map(local_time if values.dtype.kind == "M" else str)
-
-    cells = table.assign(**{name: texts(name, table[name].dropna()) for name in table}).astype(object).fillna("")
-    print_rows([list(table.columns), *cells.to_numpy().tolist()])

@@ -1,6 +1,5 @@
 """`fmgis dem`: a DEM from points or contours."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,10 @@ import typer
 
 from fmgis.cli import options
 from fmgis.cli.app import app
+from fmgis.cli.printing import tell_raster, with_left_out
+from fmgis.core.notices import collecting, log, notify
 from fmgis.errors import CRSError, InputError
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -23,8 +25,8 @@ def dem(
     points: Annotated[
         list[str], typer.Argument(metavar="POINTS…", help="Files of points or contours, folders or globs.")
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The GeoTIFF to write.")],
-    resolution: Annotated[float, typer.Option(metavar="METRES", help="The side of a cell.")] = 1.0,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The GeoTIFF to write.")],
+    resolution: Annotated[float, typer.Option(metavar="METRES", help="The cell size.")] = 1.0,
     uncertainty: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A GeoTIFF to write each cell's standard error to.")
     ] = None,
@@ -33,22 +35,25 @@ def dem(
     ] = None,
     clip: Annotated[Path | None, typer.Option(metavar="LAYER", help="Polygons outside which cells stay empty.")] = None,
     clip_layer: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which layer holds those polygons, where there are several.")
+        str | None, typer.Option(metavar="NAME", help="The layer of --clip, if there are several.")
     ] = None,
     extrapolate: Annotated[
-        float, typer.Option(metavar="METRES", help="Give heights this far beyond the survey's edge too.")
+        float, typer.Option(metavar="METRES", help="Also give heights this far beyond the survey's edge.")
     ] = 0.0,
     breaklines: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Lines or sub-regions: a layer, a DXF, or a .brk file of point numbers."),
+        typer.Option(
+            metavar="FILE", help="Break lines or sub-regions: a layer, a DXF, or a .brk file of point numbers."
+        ),
     ] = None,
     breaklines_layer: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which layer holds the break lines, where there are several.")
+        str | None, typer.Option(metavar="NAME", help="The layer of --breaklines, if there are several.")
     ] = None,
     max_gap: Annotated[
         float | None,
         typer.Option(
-            metavar="METRES", help="Leave cells empty this far from every point. Default: 30, more if sparse."
+            metavar="METRES",
+            help="Cells further than this from every point stay empty. By default 30, and more for a sparse survey.",
         ),
     ] = None,
     kernel: Annotated[
@@ -66,12 +71,14 @@ def dem(
     decimal: options.Decimal = None,
     workers: options.Workers = None,
 ) -> None:
-    """Grid ground points or contours to a Cloud-Optimized GeoTIFF, and say how accurate it is."""
+    """Make a DEM from ground points or contours.
+
+    The result is a Cloud-Optimized GeoTIFF. The command also prints how accurate it is.
+    """
     import dask
 
     from fmgis.core.array_store import ArrayStore
     from fmgis.core.atomic_files import move_together, refuse_to_overwrite, temporary_folder, write_text
-    from fmgis.core.notices import collecting
     from fmgis.core.records import record_json
     from fmgis.io.breaklines import breaklines_for
     from fmgis.io.cog import write_cog
@@ -82,11 +89,11 @@ def dem(
     from fmgis.terrain.dem.plan import DemPlan
     from fmgis.terrain.multiquadric.estimator import Multiquadric
 
-    check_suffix(output, (".tif", ".tiff"), "a DEM")
+    check_suffix(output, (".tif", ".tiff"), tr("a DEM"))
     if uncertainty:
-        check_suffix(uncertainty, (".tif", ".tiff"), "the standard errors")
+        check_suffix(uncertainty, (".tif", ".tiff"), tr("the standard errors"))
     if accuracy:
-        check_suffix(accuracy, (".json",), "the accuracy record")
+        check_suffix(accuracy, (".json",), tr("the accuracy record"))
     if uncertainty and uncertainty.resolve() == output.resolve():
         raise InputError("`--uncertainty` and `--output` both name {output}. Give two files.", output=output)
     inputs = [*point_files(points), *(parcel_files(clip) if clip else []), *([breaklines] if breaklines else [])]
@@ -112,7 +119,8 @@ def dem(
             write_cog(plan.reader("uncertainty"), plan.grid, plan.attributes("uncertainty"), scratch / "errors.tif")
         write_text(scratch / "record.json", record_json(record))
         move_together([(draft, target) for draft, target in drafts.items() if target])
-    _print_summary(record, f"{plan.grid.columns:,} × {plan.grid.rows:,} cells of {resolution:g} m", output)
+    _tell_accuracy(record)
+    tell_raster(plan.grid.columns, plan.grid.rows, resolution, output)
 
 
 @contextmanager
@@ -127,7 +135,6 @@ def _layer_option(flag: str) -> Iterator[None]:
 
 def _boundary(path: Path, layer: str | None, crs: "pyproj.CRS") -> "gpd.GeoDataFrame":
     """A file that states no CRS, such as a drawing, is in that of the points."""
-    from fmgis.core.notices import notify
     from fmgis.io.vector.parcels import read_parcels
 
     try:
@@ -137,17 +144,17 @@ def _boundary(path: Path, layer: str | None, crs: "pyproj.CRS") -> "gpd.GeoDataF
         return read_parcels(path, layer=layer, crs=crs)
 
 
-def _print_summary(accuracy: dict[str, Any], size: str, output: Path) -> None:
-    log = logging.getLogger("fmgis")
-    used = f"Points used: {accuracy['points_used']:,}"
-    if accuracy["contours_used"]:
-        used += f", from {accuracy['contours_used']:,} contours and any spot heights"
-    dropped = "; ".join(f"{reason}: {count:,}" for reason, count in accuracy["dropped"].items())
-    log.info(f"{used}." + (f" Left out: {dropped}." if dropped else ""))
-    log.info("Error of the DEM: RMSE {cell_rmse_m:.3f} m, estimated over its {cells:,} cells.".format(**accuracy))
+def _tell_accuracy(accuracy: dict[str, Any]) -> None:
+    used = (
+        "Points used: {points_used:,}, from {contours_used:# contour|# contours} and any spot heights."
+        if accuracy["contours_used"]
+        else "Points used: {points_used:,}."
+    )
+    log.info(with_left_out(tr(used, **accuracy), accuracy["dropped"]))
+    log.info(tr("Error of the DEM: RMSE {cell_rmse_m:.3f} m, estimated over its {cells:# cell|# cells}.", **accuracy))
     if accuracy["check_points"]:
-        log.info(
-            "Error at {check_points:,} held-out points: RMSE {rmse_m:.3f} m, mean {mean_m:+z.3f} m, "
-            "95 % within {p95_m:.3f} m.".format(**accuracy)
+        held_out = (
+            "Error at {check_points:# held-out point|# held-out points}: RMSE {rmse_m:.3f} m, mean {mean_m:+z.3f} m, "
+            "95 % within {p95_m:.3f} m."
         )
-    log.info(f"Wrote {size} to {output}")
+        log.info(tr(held_out, **accuracy))

@@ -1,13 +1,15 @@
 """`fmgis distortion`: what one or several projections distort."""
 
-import logging
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from fmgis.cli import options
-from fmgis.cli.app import app, print_rows
+from fmgis.cli.app import app
+from fmgis.cli.printing import print_table
+from fmgis.core.notices import collecting, log
+from fmgis.messages import current_language, formatted, tr
 
 
 @app.command()
@@ -20,31 +22,39 @@ def distortion(
             "kavrayskiy_vii, wagner_vi, equal_earth, natural_earth, an EPSG code or a PROJ string. Several are ranked.",
         ),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write into.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")],
     step: Annotated[
-        float | None, typer.Option(metavar="DEGREES", help="Of the graticule: 15 for the world, less for a region.")
+        float | None,
+        typer.Option(
+            metavar="DEGREES", help="The spacing of the graticule. By default 15 for the world, and less for a region."
+        ),
     ] = None,
     coordinates: Annotated[
         str | None, typer.Option(metavar="FILE", help="Longitudes and latitudes to tabulate instead of the graticule.")
     ] = None,
     draw: Annotated[str | None, typer.Option(metavar="FILE", help="A layer to draw, such as coastlines.")] = None,
-    over: Annotated[Literal["world", "layer"], typer.Option(help="The region to map and rank over.")] = "world",
-    rank_by: Annotated[Literal["overall", "area", "angle"], typer.Option(help="Which distortion counts.")] = "overall",
+    over: Annotated[
+        Literal["world", "layer"], typer.Option(metavar="world|layer", help="The region to map and rank over.")
+    ] = "world",
+    rank_by: Annotated[
+        Literal["overall", "area", "angle"],
+        typer.Option(metavar="overall|area|angle", help="Which distortion decides the ranking."),
+    ] = "overall",
     central_meridian: Annotated[
-        float | None, typer.Option(metavar="DEGREES", help="Of named projections; 0 unless given.")
+        float | None, typer.Option(metavar="DEGREES", help="The central meridian of named projections. By default 0.")
     ] = None,
     radius: Annotated[
-        float | None, typer.Option(metavar="METRES", help="Of named projections' sphere; 6371000 unless given.")
+        float | None,
+        typer.Option(metavar="METRES", help="The radius of the sphere of named projections. By default 6371000."),
     ] = None,
-    language: options.Language = "en",
+    language: options.Language = None,
     crs: options.Crs = None,
     layer: options.Layer = None,
     columns: options.Columns = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Tabulate, draw and rank the distortion of map projections."""
-    from fmgis.core.notices import collecting
+    """Measure, rank and draw the distortion of map projections."""
     from fmgis.errors import InputError
     from fmgis.io.projection_files import Drawings, read_places
     from fmgis.io.vector.read import open_layer
@@ -52,6 +62,7 @@ def distortion(
     from fmgis.projections import compare_projections
     from fmgis.report.world_projections import projections_page
 
+    language = language or current_language()
     if not draw and (crs or layer):
         raise InputError("--crs and --layer describe the file of --draw. Give that too, or leave them out.")
     with collecting() as notices:
@@ -74,6 +85,7 @@ def distortion(
         "report.html": ("page", projections_page(result, language, notices)),
     }
     save_results(output, files, [Path(file) for file in (coordinates, draw) if file])
-    rows = [[cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in result.ranking.to_numpy()]
-    print_rows([list(result.ranking), *rows])
-    logging.getLogger("fmgis").info(f"See {output / 'report.html'}")
+    ranking, spoken = result.ranking.to_numpy(), current_language()
+    rows = [[cell if isinstance(cell, str) else formatted(spoken, cell, ".4g") for cell in row] for row in ranking]
+    print_table(list(result.ranking), rows)
+    log.info(tr("See {report}", report=output / "report.html"))

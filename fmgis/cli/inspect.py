@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from fmgis.cli import options
-from fmgis.cli.app import app, print_rows
+from fmgis.cli.app import app
+from fmgis.cli.printing import print_rows
+from fmgis.messages import tr
 
 
 @app.command()
@@ -26,12 +28,12 @@ def inspect(
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Say what fmgis sees in a file, and what it would assume."""
+    """Show what fmgis sees in a file, and what it would assume."""
     from fmgis.io.inspection import inspect_files
 
     found = inspect_files(files, options.read_options(context))
-    headings = {"balance": "Balance", "warning": "Warning"}
+    headings = {"balance": tr("Balance"), "warning": tr("Warning")}
     balances_first = sorted(found.notices, key=lambda notice: notice.topic != "balance")
-    notices = [(headings.get(notice.topic, "Assumption"), str(notice)) for notice in balances_first]
-    problem = [("A run would stop", " ".join(found.problem.splitlines()))] if found.problem else []
+    notices = [(headings.get(notice.topic, tr("Assumption")), str(notice)) for notice in balances_first]
+    problem = [(tr("A run would stop"), " ".join(found.problem.splitlines()))] if found.problem else []
     print_rows([*found.facts, *notices, *problem])

@@ -15,8 +15,10 @@ from fmgis import __version__
 from fmgis.advice import Caller, caller
 from fmgis.cli.app import app
 from fmgis.cli.signals import Stopped, end_now, stop_on_signals
+from fmgis.core.library_errors import describe_error
 from fmgis.core.redaction import redact
 from fmgis.errors import FmgisError
+from fmgis.messages import tr
 
 for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
     import_module(f"fmgis.cli.{_module.name}")
@@ -35,7 +37,11 @@ def _options(
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass  # `main` reads --debug itself, so that it may stand anywhere on the line
+    """True parcel areas, elevation models and cadastre loads for forest offices.
+
+    For help and messages in Turkish, set the environment variable FMGIS_LANGUAGE=tr.
+    """
+    # `main` reads --debug itself, so that it may stand anywhere on the line
 
 
 class _Messages(logging.Handler):
@@ -60,11 +66,11 @@ def main() -> None:
     try:
         app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="fmgis")
     except Stopped as stopped:
-        log.error("Stopped. Finished work is kept.")
+        log.error(tr("Stopped. Finished work is kept."))
         logging.shutdown()
         end_now(stopped.number)
     except Exception as error:
-        log.debug("Traceback:", exc_info=error)
-        expected = isinstance(error, FmgisError | OSError)
-        log.error("%s", error if expected else f"{type(error).__name__}: {error}\nRun with --debug for the traceback.")
+        log.debug(tr("Traceback:"), exc_info=error)
+        more = "" if isinstance(error, FmgisError | OSError) else "\n" + tr("Run with --debug for the traceback.")
+        log.error(describe_error(error) + more)
         sys.exit(error.exit_status if isinstance(error, FmgisError) else 1)

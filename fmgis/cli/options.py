@@ -21,16 +21,19 @@ def read_options(context: typer.Context, **changes: Any) -> "ReadOptions":
     return ReadOptions(**given | changes)
 
 
-Language = Annotated[Literal["en", "tr"], typer.Option("--language", help="The language of reports and drawings.")]
+Language = Annotated[
+    Literal["en", "tr"] | None,
+    _option("--language", "en|tr", "The language of reports and drawings. By default that of FMGIS_LANGUAGE."),
+]
 TurkishExcel = Annotated[bool, typer.Option("--turkish-excel", help="Write a CSV with semicolons and decimal commas.")]
 
 # For parcels and points
 Crs = Annotated[
     str | None, _option("--crs", "CRS", "The CRS of the coordinates, such as EPSG:5254. It replaces what a file says.")
 ]
-Layer = Annotated[str | None, _option("--layer", "NAME", "The layer, KML folder or sheet, where there are several.")]
+Layer = Annotated[str | None, _option("--layer", "NAME", "The layer, KML folder or sheet, if there are several.")]
 SwapAxes = Annotated[bool, typer.Option("--swap-axes", help="The file holds the northing first.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Threads to use. Default: one a core.")]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="NUMBER", help="Cores to use. By default all.")]
 Encoding = Annotated[str | None, _option("--encoding", "NAME", "Text encoding, such as cp1254. Detected if not given.")]
 Columns = Annotated[
     str | None,
@@ -44,7 +47,9 @@ Columns = Annotated[
 Separator = Annotated[
     str | None, _option("--separator", "MARK", "Column separator: a character, tab or space. Detected if not given.")
 ]
-Decimal = Annotated[Literal[".", ","] | None, _option("--decimal", "MARK", "A table's decimal mark: . or ,")]
+Decimal = Annotated[
+    Literal[".", ","] | None, _option("--decimal", "MARK", "A table's decimal mark (. or ,). Detected if not given.")
+]
 
 # For parcels
 Id = Annotated[

@@ -1,6 +1,5 @@
 """`fmgis overlay`: how much of each parcel lies in each zone."""
 
-import logging
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,7 +9,9 @@ from typer.core import TyperCommand
 
 from fmgis.cli import options
 from fmgis.cli.app import app
+from fmgis.core.notices import log
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 if TYPE_CHECKING:
     from fmgis.core.partitions import PartitionedLayer
@@ -42,14 +43,17 @@ def overlay(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", help="A table (.csv, .xlsx, .parquet), or a layer of the pieces, such as a .gpkg."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A table (.csv, .xlsx, .parquet), or a layer of the pieces, such as a .gpkg.",
         ),
     ],
     by: Annotated[
         list[str] | None,
         typer.Option(
             metavar="COLUMN…",
-            help="The zones' columns that tell them apart. Without any, a piece is inside or not. "
+            help="The zones' columns that tell them apart. Without any, a piece is either inside or outside. "
             "For a raster: slope, elevation or value.",
         ),
     ] = None,
@@ -60,15 +64,21 @@ def overlay(
     limits: Annotated[
         list[float] | None, typer.Option(metavar="NUMBER…", help="The values between a raster's classes.")
     ] = None,
-    sliver_m2: Annotated[float, typer.Option(metavar="AREA", help="A smaller part joins a neighbouring piece.")] = 0.01,
+    sliver_m2: Annotated[
+        float, typer.Option(metavar="NUMBER", help="A part under this many m² joins a neighbouring piece.")
+    ] = 0.01,
     overlaps: Annotated[
-        Literal["first", "stop"], typer.Option(help="Land in several zones goes to the first, or stops the work.")
+        Literal["first", "stop"],
+        typer.Option(metavar="first|stop", help="Whether land in several zones goes to the first, or stops the work."),
     ] = "first",
     registered: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The registered areas, to share out among the pieces.")
+        str | None, typer.Option(metavar="COLUMN", help="A column of registered areas, to share out among the pieces.")
     ] = None,
     registered_unit: Annotated[
-        Literal["m2", "dekar", "ha"] | None, typer.Option(help="Their unit; by default that of the heading, or m2.")
+        Literal["m2", "dekar", "ha"] | None,
+        typer.Option(
+            metavar="m2|dekar|ha", help="The unit of the registered areas. By default that of the heading, or m²."
+        ),
     ] = None,
     crs: options.Crs = None,
     layer: options.Layer = None,
@@ -82,7 +92,10 @@ def overlay(
     zones_encoding: Annotated[str | None, typer.Option(metavar="NAME", help="As --encoding, for the zones.")] = None,
     turkish_excel: options.TurkishExcel = False,
 ) -> None:
-    """Measure how much of each parcel lies in each zone, or in each class of a raster."""
+    """Measure how much of each parcel lies in each zone.
+
+    The zones are polygons, or the classes of a raster.
+    """
     from fmgis.core.atomic_files import refuse_to_overwrite, temporary_folder
     from fmgis.io.files.arrow_rows import check_suffix
     from fmgis.io.tables.write import TABLE_SUFFIXES, write_table
@@ -91,7 +104,8 @@ def overlay(
 
     is_raster = Path(zones).suffix.lower() in _RASTER_SUFFIXES
     suffixes = TABLE_SUFFIXES if is_raster else (*TABLE_SUFFIXES, ".gpkg", ".geojson", ".fgb", ".shp", ".dxf")
-    as_layer = check_suffix(output, suffixes, "a raster's classes" if is_raster else "pieces") not in TABLE_SUFFIXES
+    what = tr("a raster's classes" if is_raster else "the pieces")
+    as_layer = check_suffix(output, suffixes, what) not in TABLE_SUFFIXES
     if is_raster and len(by or []) != 1:
         raise InputError("Say what to class in the raster: `--by slope`, `--by elevation` or `--by value`.")
     if limits and not is_raster:
@@ -121,11 +135,15 @@ def overlay(
             write_layer(pieces, output)
         else:
             write_table(pieces.without_geometry(), output, turkish_excel=turkish_excel)
-    logging.getLogger("fmgis").info(
-        f"Parcels: {summary.parcels - summary.rejected:,}, in {summary.pieces:,} pieces, with "
-        f"{summary.geodesic_m2 / 1e4:,.4f} ha in all and {summary.remainder_m2 / 1e4:,.4f} ha in no "
-        f"{'class' if is_raster else 'zone'}. See {output}"
+    template = (
+        "Parcels: {parcels:,}, in {pieces:# piece|# pieces}, with {total:,.4f} ha in all and {rest:,.4f} ha in no "
+        "class. See {output}"
+        if is_raster
+        else "Parcels: {parcels:,}, in {pieces:# piece|# pieces}, with {total:,.4f} ha in all and {rest:,.4f} ha in no "
+        "zone. See {output}"
     )
+    hectares = {"total": summary.geodesic_m2 / 1e4, "rest": summary.remainder_m2 / 1e4}
+    log.info(tr(template, parcels=summary.parcels - summary.rejected, pieces=summary.pieces, output=output, **hectares))
 
 
 def _open_zones(path: str, crs: str | None, layer: str | None, encoding: str | None) -> "PartitionedLayer":

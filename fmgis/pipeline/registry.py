@@ -15,6 +15,7 @@ from pydantic import BaseModel
 
 from fmgis.core.notices import notify
 from fmgis.core.records import Banner, RunStamp
+from fmgis.messages import tr
 from fmgis.pipeline.signatures import Parameter, alternatives, fits, options_model, parameters_of
 from fmgis.pipeline.workspace import RegionResult, Workspace
 
@@ -25,18 +26,9 @@ def single_file(path: str) -> list[Path]:
     return [Path(path)] if Path(path).is_file() else []
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class DatasetKind:
-    """A kind's options in the catalog are the keyword-only parameters of its loaders and savers.
-
-    `files` lists every file whose content counts, and none if the dataset does not exist. A kind that
-    lives elsewhere than in whole files (a database) gives `state` instead: a text that changes whenever
-    the content does. `suffixes` are the file types that the kind can write; none means any.
-
-    `stamp` gives a value that names the run which saves it. `banner` gives a file's content with a later run's
-    banner at its top, or without any. A region of a `repeat` may lack a dataset of an `optional` kind.
-    Raise `version` whenever the same files would be read otherwise, so that their stages run again.
-    """
+    """A kind's options in the catalog are the keyword-only parameters of its loaders and savers. See `dataset_kind`."""
 
     name: str
     summary: str
@@ -47,6 +39,7 @@ class DatasetKind:
     banner: Callable[[bytes, Banner | None], bytes] | None = None
     optional: bool = False
     version: int = 1
+    meanings: Mapping[str, str] = field(default_factory=dict)
     loaders: dict[Any, Callable[..., Any]] = field(default_factory=dict)
     savers: dict[Any, Callable[..., Any]] = field(default_factory=dict)
     lazy_types: set[Any] = field(default_factory=set)
@@ -89,6 +82,9 @@ class DatasetKind:
     @cached_property
     def options(self) -> type[BaseModel]:
         return options_model(self.name, [parameter for f in self.functions for parameter in parameters_of(f)])
+
+    def __repr__(self) -> str:
+        return f"DatasetKind({self.name}: {self.summary})"
 
 
 T = TypeVar("T")
@@ -184,22 +180,56 @@ _kept_apart: dict[str, dict[str, Stage]] = {}  # by module
 def stage(
     name: str, *, version: int, output: str | None = None, concurrent: bool = False, prepares: bool = False
 ) -> Callable[[Function], Function]:
-    """Register a plain function as a stage. Raise `version` whenever the same inputs would give another result.
+    """Register a plain function as a stage, by decorating it.
 
-    Positional parameters are its inputs, keyword-only ones its options, and the docstring its help. It returns
-    a NamedTuple of outputs, or one output, which is named by `output` or else after the function. One that returns
-    None is a check: if it raises, the run publishes nothing and changes no `Target`.
+    Positional parameters are its inputs, and keyword-only ones its options. All need types: an input's type decides
+    which kinds of dataset fit it. It returns one output, or a NamedTuple of several. A stage that returns None is a
+    check: if it raises, the run publishes nothing and changes no `Target`.
 
-    A stage runs alone, in the file's order. One that is `concurrent` may run in a thread, beside others.
-    One with a `Target` starts when all stages before it have passed. If it `prepares`, it starts as soon as it has
-    its inputs, and must call `Workspace.wait_for_turn` before it changes the target.
+    The docstring is its help in `fmgis stages`. In a last paragraph, a line `name: meaning` or `name (unit): meaning`
+    describes an input or an option, and `-> name: meaning` an output. Such lines in the docstring of the module, or of
+    its package, hold for all its stages.
+
+    Parameters
+    ----------
+    name : str
+        What a pipeline writes after `use`, such as "office.buffer".
+    version : int
+        Raise it whenever the same inputs would give another result, so that the stage runs again.
+    output : str, optional
+        The name of its one output. By default that of the function.
+    concurrent : bool, default False
+        It may run in a thread, beside other stages. Otherwise it runs alone, in the file's order.
+    prepares : bool, default False
+        For a stage with a `Target`, which otherwise starts when all stages before it have passed. It starts as soon as
+        it has its inputs, and must call `Workspace.wait_for_turn` before it changes the target.
+
+    Returns
+    -------
+    callable
+        A decorator, which gives the function back unchanged.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import pandas as pd
+    >>> @fmgis.pipeline.stage("example.large", version=1, output="table")
+    ... def large(areas: pd.DataFrame, *, least: float = 5000) -> pd.DataFrame:
+    ...     '''Keep the large parcels.
+    ...
+    ...     least (m²): The smallest area to keep.
+    ...     '''
+    ...     return areas[areas.geodesic_m2 >= least]
+    >>> len(large(pd.DataFrame({"geodesic_m2": [900.0, 8000.0]})))
+    1
     """
 
     def register(function: Function) -> Function:
         known = _kept_apart.get(function.__module__, _stages)
         taken = known.get(name)
         if taken and taken.function.__module__ != function.__module__:
-            raise ValueError(f"The stage name {name!r} is taken by {taken.function.__module__}. Choose another.")
+            template = "The stage name {name!r} is taken by {module}. Choose another."
+            raise ValueError(tr(template, name=name, module=taken.function.__module__))
         known[name] = Stage(name, version, function, output or function.__name__, concurrent, prepares)
         return function
 
@@ -212,9 +242,47 @@ def stages_kept_apart(module: str) -> dict[str, Stage]:
 
 
 def dataset_kind(name: str, summary: str, **traits: Any) -> DatasetKind:
-    """Register a kind of dataset; see `DatasetKind` for its traits, loaders and savers."""
+    """Register a kind of dataset, which a catalog can then name.
+
+    Parameters
+    ----------
+    name : str
+        What a catalog writes after `kind`.
+    summary : str
+        One sentence for `fmgis stages`.
+    **traits
+        Any of these:
+
+        - `files`: a function of the path that lists every file whose content counts, and none if the dataset does not
+          exist. By default the one file.
+        - `state`: in place of `files` for a database, a function that gives a text which changes with the content.
+        - `suffixes`: the file types that it can write. By default any.
+        - `meanings`: a dict of each option's meaning, for `fmgis stages`.
+        - `version`: raise it whenever the same files would be read differently, so that their stages run again.
+        - `optional`: True if a region of a `repeat` may lack such a dataset.
+        - `stamp`: a function of a value and the run that saves it, which gives the value with that run named in it.
+        - `banner`: a function that gives a file's bytes with a later run's banner at the top, or without any.
+
+    Returns
+    -------
+    DatasetKind
+        Decorate `function(path: str, *, options) -> T` with its `loader`, and
+        `function(value: T, path: Path, *, options)` with its `saver`. The keyword-only parameters are the kind's
+        options in the catalog.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> from pathlib import Path
+    >>> lines = fmgis.pipeline.dataset_kind("lines", "A text file, as a list of lines.")
+    >>> @lines.loader
+    ... def read_lines(path: str, *, encoding: str = "utf-8") -> list[str]:
+    ...     return Path(path).read_text(encoding).splitlines()
+    >>> lines
+    DatasetKind(lines: A text file, as a list of lines.)
+    """
     if name in _kinds:
-        raise ValueError(f"The dataset kind {name!r} exists already. Choose another name.")
+        raise ValueError(tr("The dataset kind {name!r} exists already. Choose another name.", name=name))
     _kinds[name] = DatasetKind(name, summary, **traits)
     return _kinds[name]
 

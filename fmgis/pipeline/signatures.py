@@ -17,6 +17,8 @@ from pydantic import (
     create_model,
 )
 
+from fmgis.messages import tr
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -34,7 +36,8 @@ def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
     hints = get_type_hints(function, include_extras=True)
     parameters = {name: p for name, p in inspect.signature(function).parameters.items() if p.kind != p.VAR_KEYWORD}
     if untyped := [name for name in parameters if name not in hints]:
-        raise TypeError(f"{function.__qualname__}: annotate {', '.join(untyped)}; the signature is the schema.")
+        template = "{function}: annotate {names}; the signature is the schema."
+        raise TypeError(tr(template, function=function.__qualname__, names=", ".join(untyped)))
     return [Parameter(name, hints[name], p.default, p.kind is p.KEYWORD_ONLY) for name, p in parameters.items()]
 
 

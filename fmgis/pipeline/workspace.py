@@ -16,21 +16,50 @@ from fmgis.core.notices import Notice, collected_so_far
 T = TypeVar("T")
 
 
-@dataclass
+@dataclass(repr=False)
 class Workspace:
-    """Given to a stage that has a parameter of this type.
+    """A stage's work files and its place in the run. The engine passes one to a parameter of this type.
 
-    `store` lasts from run to run, and `scratch` until the stage's outputs are saved. `figures` go into the
-    stage's entry in run.json; one whose name ends in `_computed` counts work, and is 0 when the stage is cached.
-    `needed` holds the store's keys that are still of use; `fmgis clean` frees the others. A stage that changes a
-    `Target` calls `require_unchanged` before it commits: it raises if an input was edited meanwhile.
+    Attributes
+    ----------
+    store : ArrayStore
+        Arrays that are kept from run to run.
+    scratch : Path
+        A folder that is kept until the stage's outputs are saved.
+    upstream : tuple
+        The notices of the stages that this one depends on.
+    figures : dict
+        Statistics for the stage's entry in run.json. One whose name ends in `_computed` counts work, and is 0 when the
+        stage is cached.
+    needed : set of str
+        The store's keys that are still of use. `fmgis clean` frees the others.
+    require_unchanged : callable
+        Call it before you commit a change to a `Target`. It raises if an input was edited meanwhile.
+    previous : dict
+        The `figures` of the last time that this stage finished, also if the work files were deleted since.
+    run_id : str
+        The run's id in run.json.
+    started : datetime
+        The run's start, in UTC.
+    gone : tuple of str
+        The regions that earlier runs had, and this one has not.
+    earlier_stores : tuple of ArrayStore
+        Those of the stages upstream, to read and not to change.
+    wait_for_turn : callable
+        For a stage that `prepares`. It returns when all stages before this one have passed. If one has not, it ends the
+        stage, which then counts as skipped.
 
-    `previous` holds the `figures` of the last time that this stage finished, also if the work files were deleted
-    since. `run_id` and `started` are those of run.json. `gone` names the regions that earlier runs had, and this
-    one has not. `earlier_stores` are those of the stages upstream, to read and not to change.
+    Examples
+    --------
+    A stage that adds a count to run.json, called here as a test would call it:
 
-    `wait_for_turn` is for a stage that `prepares`. It returns when all stages before this one have passed. If one
-    has not, it ends the stage, which then counts as skipped.
+    >>> import fmgis
+    >>> def count(text: str, work: fmgis.pipeline.Workspace) -> None:
+    ...     work.figures["words"] = len(text.split())
+    >>> work = fmgis.pipeline.Workspace(store=None, scratch=None)
+    >>> count("oak and pine", work)
+    >>> work.figures
+    {'words': 3}
     """
 
     store: ArrayStore
@@ -52,30 +81,65 @@ class Workspace:
         self.wait_for_turn()
         return [*self.upstream, *(notice for notice in collected_so_far() if notice not in self.upstream)]
 
+    def __repr__(self) -> str:
+        return f"Workspace(run {self.run_id}, figures={self.figures})"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class RegionResult(Generic[T]):
-    """One region's dataset, for a stage that gathers them with a parameter of type `list[RegionResult[T]]`.
+    """One region's dataset. A stage gathers the regions with a parameter of the type `list[RegionResult[T]]`.
 
-    `figures` are those of the region's finished stages, by the stage's registered name.
+    Attributes
+    ----------
+    region : str
+        Its name.
+    failure : str or None
+        Why it failed.
+    rerun : str
+        The command that runs it alone.
+    load : callable or None
+        Reads the dataset as a `T`. None if the region failed, or did not write this dataset.
+    figures : dict
+        The statistics of its finished stages, by each stage's registered name.
+    warnings : tuple
+        Its warnings.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> from fmgis.pipeline import RegionResult
+    >>> def joined(regions: list[RegionResult[str]]) -> str:
+    ...     return ", ".join(region.load() for region in regions if region.load)
+    >>> joined([RegionResult("north", None, "", lambda: "oak"), RegionResult("south", "No parcels.", "", None)])
+    'oak'
     """
 
     region: str
     failure: str | None
     rerun: str
-    load: Callable[[], T] | None  # None if the region failed or did not write this dataset
+    load: Callable[[], T] | None
     figures: Mapping[str, Mapping[str, int | float | str]] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
 
+    def __repr__(self) -> str:
+        return f"RegionResult({self.region}: {'failed' if self.failure else 'ok' if self.load else 'not written'})"
 
-# A parameter of type `Target[T]` is an output that the stage changes in place, in a transaction of its own.
+
 Target = Annotated[T, "target"]
+"""The type of an output that a stage changes in place, in a transaction of its own, such as a database.
 
-# An input that the stage needs only towards its end, so that it can start before that is made. The stage gets a
-# function, which waits for the dataset and loads it. It gives None if that is not given.
+Write `cadastre: Target[Destination]`. A pipeline lists it under `out`, and the stage runs only after all stages that
+do not need it have passed.
+"""
+
 Later = Annotated[Callable[[], T | None], "later"]
+"""The type of an input that a stage needs only towards its end, so that it can start before that is made.
 
-# An output of named plain values, which can be saved as JSON.
+Write `changes: Later[Record] | None = None`. The stage gets a function, which waits for the dataset and loads it. It
+gives None if the dataset is not given.
+"""
+
 Record: TypeAlias = dict[
     str, float | Number | Sequence | Mapping | Set | date | PathLike | np.generic | np.ndarray | None
 ]
+"""The type of an output of named plain values, such as `{"parcels": 12}`. The kind `record` saves it as JSON."""

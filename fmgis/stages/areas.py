@@ -1,4 +1,7 @@
-"""Stages that measure parcels and compare the methods."""
+"""Stages that measure parcels and compare the methods.
+
+Topic: Areas
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +13,7 @@ from fmgis.areas.measure import measure_layer
 from fmgis.areas.methods import PROJECTIONS, MethodSettings, parse_methods
 from fmgis.core.layers.parts import read_rows
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
+from fmgis.messages import tr
 from fmgis.pipeline import Workspace, stage
 
 Methods = list[str | int | dict[str, str | int]] | str
@@ -39,15 +43,15 @@ def measure(
     tm3_meridian: int | None = None,
     utm_zone: int | None = None,
 ) -> Measured:
-    """Measure each parcel's true area, and its area by each method. `layer` is the table with the repaired outlines.
+    """Measure each parcel's true area, and its area by other methods.
 
-    The methods are geodesic, kimerling, gillissen (with chords of `chord_length` metres), danielsen, grid, tm3, utm,
-    albers, cylindrical, behrmann, bonne, laea and sinusoidal, or a CRS of your own as name=EPSG:32636. The equal-area
-    projections' `parameters` are fitted to the layer, or the thesis's. In a projection, `edges` are straight or follow
-    the geodesic. Each parcel is in its own zone, unless `tm3_meridian` or `utm_zone` fixes one.
+    edges: Whether an edge is a straight line in each projection, or follows the geodesic.
+    chord_length (m): The length of the chords of the method gillissen.
+    -> table: A row for each parcel, with its status and its area by each method.
+    -> layer: The same, with the repaired outlines.
     """
     settings = MethodSettings(parameters, edges, chord_length, tm3_meridian, utm_zone)
-    layer = measure_layer(parcels, parse_methods(methods), settings).spool(work.scratch, "Measuring areas")
+    layer = measure_layer(parcels, parse_methods(methods), settings).spool(work.scratch, tr("Measuring areas"))
     return Measured(layer.without_geometry(), layer)
 
 
@@ -59,10 +63,16 @@ def compare(
     limits_m2: tuple[float, ...] = comparison.DIFFERENCE_LIMITS_M2,
     size_limits_ha: tuple[float, ...] = comparison.SIZE_LIMITS_HA,
 ) -> Compared:
-    """Compare the `<method>_m2` columns of any table with those of the `reference`, by default the true area.
+    """Compare the areas that several methods give.
 
-    `table` has each method's total and differences, `classes` counts the parcels that differ by less than each of
-    `limits_m2`, `sizes` has the differences between the `size_limits_ha`, and `differences` those of each parcel.
+    areas: Any table with columns named `<method>_m2`, such as that of areas.measure.
+    reference: The method that the others are compared with. By default the true area.
+    limits_m2 (m²): The limits between the classes of difference.
+    size_limits_ha (ha): The limits between the classes of parcel size.
+    -> table: Each method's total and differences.
+    -> classes: How many parcels differ by less than each limit.
+    -> sizes: The differences in each class of parcel size.
+    -> differences: Each parcel's differences.
     """
     methods, reference = comparison.choose_methods(read_rows(areas.parts[0]).names, None, reference)
     areas = areas.select(["parcel_id", *(f"{method}_m2" for method in methods)])

@@ -1,4 +1,20 @@
-"""The further stages on areas: the projection study, registered areas, and parcels' area sheets."""
+"""The further stages on areas: the projection study, registered areas, and parcels' area sheets.
+
+Topic: Areas
+areas: The `layer` of areas.measure.
+classes: The `classes` of areas.compare.
+sizes: The `sizes` of areas.compare.
+causes: The `causes` of areas.recommend.
+recommendation: The `record` of areas.recommend.
+registered: The `table` of areas.registered.
+column: The column of registered areas. By default it is found by its heading, such as Tapu Alanı.
+unit: The unit of the registered areas. By default that of the heading, or m².
+decimal: The decimal mark of the registered areas, if text such as 2.992 leaves it open.
+tolerance: The rule for the allowed difference, or the terms of your own rule.
+map_scale: The scale of the map, such as 5000. The rules of 1988 need it, and so do most survey methods.
+survey_method: How the corners were surveyed, for the rule 2022-provisional.
+rounding (m): The step that the corners were rounded to. By default their decimals show it.
+"""
 
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +30,7 @@ from fmgis.core.partitions import PartitionedLayer, PartitionedTable
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.core.workbook import Workbook
 from fmgis.io.corner_names import CornerLists
+from fmgis.messages import tr
 from fmgis.parcels.area_sheets.papers import draw_up
 from fmgis.pipeline import Record, Workspace, stage
 from fmgis.report.area_sheets.page import AreaSheets
@@ -44,12 +61,13 @@ def recommend(
     tm3_meridian: int | None = None,
     utm_zone: int | None = None,
 ) -> Recommended:
-    """Find the one projection among `methods` whose areas lie closest to the true ones.
+    """Find the projection whose areas are closest to the true ones.
 
-    Of several that are equal within what can be measured, it is the most widely supported.
-    `record` has its WKT, PROJ string and worst error, and how many parcels cross a zone's edge. `causes` splits each
-    projection's differences into those from its scale and those from straight edges. See areas.measure for the
-    options.
+    Of several that are equal within what can be measured, it takes the most widely supported.
+
+    methods: The projections to choose from, named as in areas.measure.
+    -> record: The projection's WKT, PROJ string and worst error, and how many parcels cross a zone's edge.
+    -> causes: Each projection's differences, split into those from its scale and those from straight edges.
     """
     found = recommend_projection(parcels, methods, parameters=parameters, tm3_meridian=tm3_meridian, utm_zone=utm_zone)
     return Recommended(found.record(), found.causes)
@@ -70,17 +88,16 @@ def registered(
     rounding: float | None = None,
     survey_method: SurveyMethod | list[SurveyMethod] | None = None,
 ) -> PartitionedTable:
-    """Set the registered areas in `column` against the grid and true areas, and give each area's standard error.
+    """Check the registered areas against the grid areas and the true areas.
 
-    By default a heading such as Tapu Alanı shows the column and its `unit`. The standard error includes the rounding.
-    A verdict is within or outside the `tolerance`, or "too coarse" where the corners' `rounding` could decide it. The
-    rules of 1988 need `map_scale`, and 2022-provisional also the `survey_method`. `grid` is the register's projection.
-    `corner_accuracy` and `rounding` are metres.
+    grid: The projection that the register was computed in. By default the layer's own, or tm3 for a layer in degrees.
+    corner_accuracy (m): The standard error of a corner's coordinates. With it, each area gets a standard error.
+    -> table: Each parcel's areas and verdict: within, outside, or too coarse if the corners' rounding could decide it.
     """
     settings = RegisterSettings(
         column, unit, decimal, tolerance, map_scale, grid, corner_accuracy, rounding, survey_method
     )
-    return check_registered_in_parts(parcels, settings).spool(work.scratch, "Checking registered areas")
+    return check_registered_in_parts(parcels, settings).spool(work.scratch, tr("Checking registered areas"))
 
 
 @stage("areas.sheets", version=2)
@@ -101,10 +118,16 @@ def sheets(
     rounding: float | None = None,
     language: LanguageCode = "en",
 ) -> Sheets:
-    """Draw up a printable area sheet for the parcels with these `ids`, and check the parts of the `parents`.
+    """Make printable area sheets, and check split parcels against their parents.
 
-    With neither, every parcel gets one. The parents are in `earlier`, or else among the parcels. `corners` is an NCN
-    or a corner list that names the corners. See areas.registered for the other options.
+    earlier: The layer that holds the parents. By default they are among the parcels.
+    corners: An NCN file or a corner list that names the corners.
+    ids: The parcels that get a sheet. Without `ids` and `parents`, every parcel does.
+    parents: The ids of the parcels that were split.
+    -> page: The sheets, ready to print.
+    -> parcels: A row for each sheet, with its areas.
+    -> corners: A row for each corner on the sheets.
+    -> splits: A row for each parent, with the check of its parts.
     """
     settings = RegisterSettings(column, unit, decimal, tolerance, map_scale, None, None, rounding, survey_method)
     papers = draw_up(parcels, ids, parents, earlier, corners.read(parcels.crs) if corners else None, settings)
@@ -126,7 +149,7 @@ def study_report(
     region: str = "",
     language: LanguageCode = "en",
 ) -> Page:
-    """Report on the projection study: the recommendation, the thesis's tables and charts, and the registered areas."""
+    """Report on the projection study: the recommendation, tables, charts and registered areas."""
     study = StudyTables(areas.without_geometry(), comparison, classes, sizes, causes, recommendation, registered)
     return projection_report(study, areas, region, language, work.notices)
 
@@ -143,6 +166,9 @@ def study_workbook(
     *,
     language: LanguageCode = "en",
 ) -> Workbook:
-    """Put all the projection study's tables, with every parcel, in a formatted workbook."""
+    """Put the projection study's tables, with every parcel, in a workbook.
+
+    areas: The `table` of areas.measure.
+    """
     study = StudyTables(areas, comparison, classes, sizes, causes, recommendation, registered)
     return projection_workbook(study, language)

@@ -1,4 +1,7 @@
-"""The cadastre in pipelines: a kind of dataset that is both target and source, and the stages that check and load."""
+"""The cadastre in pipelines: a kind of dataset that is both target and source, and the stages that check and load.
+
+Topic: Cadastre and databases
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,7 +41,16 @@ def _state(path: str, project: Path, *, region: str | None = None, schema: str =
 
 
 cadastre = dataset_kind(
-    "cadastre", "A region of a cadastre, in a GeoPackage or PostGIS: a target of loads, or parcels.", state=_state
+    "cadastre",
+    "A region of a cadastre in a GeoPackage or PostGIS, to load into or to read parcels from.",
+    state=_state,
+    meanings={
+        "region": "The region. A load needs it, and so does reading a cadastre that has several.",
+        "schema": "In PostGIS, the schema that holds the cadastre.",
+        "as_of": "Read the parcels as they were at the end of this day, or at this time.",
+        "load": "Read the parcels as they were just after this load.",
+        "columns": "The attributes that the map layer shows, as in `{column: attribute}`.",
+    },
 )
 
 
@@ -104,14 +116,21 @@ def load(
     decision_reference: str | None = None,
     mix_synthetic: bool = True,
 ) -> Record:
-    """Load parcels into a region of a cadastre, whole or not at all, and record the `changes`.
+    """Load parcels into a region of a cadastre, completely or not at all.
 
-    Parcels that have no id column are not loaded. Give their dataset as `source` too, for the history to name it.
-    `terrain` is their layer from terrain.parcels, and `areas` that from areas.measure, which spares measuring them
-    again. A `partial` load retires nothing, and any other is refused if it would retire more than
-    `max_retired_percent` of the region. `guards` says what follows where a load looks like a mishap, and `accept` takes
-    the codes that a refusal names: each accepts that one change, once. The history keeps the date and the reference of
-    the decision behind the load. Without `mix_synthetic`, real parcels retire the sample's, and never get them again.
+    parcels: The parcels. Without an id column, nothing is loaded.
+    source: The same dataset as `parcels`, so that the history can name its files.
+    terrain: The `layer` of terrain.parcels, to store its statistics too.
+    areas: The `layer` of areas.measure, so that the parcels are not measured again.
+    partial: Only add and change parcels. Retire none.
+    max_retired_percent (%): Refuse a load that would retire more of the region.
+    guards: What happens if the load looks like a mistake.
+    accept: The codes that a refusal named. Each accepts that one change, once.
+    decision_date: The date of the decision behind the load, for the history.
+    decision_reference: The reference of that decision, such as 2026/114.
+    mix_synthetic: If false, real parcels retire those of the synthetic sample, which cannot be loaded again.
+    -> changes: What the load added, changed, retired and rejected.
+    -> cadastre: The region to load into.
     """
     known = {name: work.previous[name] for name in ("load_id", "store_id", "loaded_at") if work.previous.get(name)}
     if not parcels.id_columns:
@@ -129,9 +148,8 @@ def load(
         mix_synthetic=mix_synthetic,
         once=True,  # so that the night's changes outlast a kill behind the commit, and the loss of the work files
     )
-    inputs = Inputs(
-        parcels, source or Source("a pipeline's layer"), lambda: terrain_statistics(terrain and terrain()), areas
-    )
+    source = source or Source("a pipeline's layer")  # English: stored in the history
+    inputs = Inputs(parcels, source, lambda: terrain_statistics(terrain and terrain()), areas)
     done = cadastre.store.load(
         inputs, request, scratch=work.scratch, before_writing=work.wait_for_turn, before_commit=work.require_unchanged
     )
@@ -149,7 +167,11 @@ def overlaps(
     sliver_width_m: PositiveFloat = SLIVER_WIDTH_M,
     smallest_m2: NonNegativeFloat = SMALLEST_M2,
 ) -> gpd.GeoDataFrame:
-    """Find where parcels overlap, and the gaps between them narrower than `sliver_width_m`, with their areas."""
+    """Find overlaps and slivers between parcels.
+
+    smallest_m2 (m²): Leave out overlaps and slivers that are smaller.
+    -> layer: The overlaps and slivers, with their areas.
+    """
     found = overlaps_of(parcels, work.scratch, sliver_width_m, smallest_m2)
     work.figures.update({f"{kind}s": int((found["kind"] == kind).sum()) for kind in ("overlap", "sliver")})
     return found

@@ -1,4 +1,8 @@
-"""Stages that measure the forest in a point cloud."""
+"""Stages that measure the forest in a point cloud.
+
+Topic: Forest canopy
+points: A point cloud with all its returns, and with the ground classified.
+"""
 
 from typing import NamedTuple
 
@@ -40,10 +44,16 @@ def model(
     resolution: PositiveFloat | None = None,
     cover_resolution: PositiveFloat = COVER_RESOLUTION,
 ) -> CanopyModel:
-    """Make a canopy height model, a raster of canopy cover, and a count of the returns that were used and left out.
+    """Make rasters of canopy height and canopy cover.
 
-    The `resolution` is by default that of `dem`, or else 1 m. After a terrain.dem with `keep_returns`, no file is
-    decoded again. Only tiles near a changed file are computed again. Ground points alone give nothing, with a notice.
+    Only tiles near a changed file are computed again. A cloud with only ground points gives nothing, and a notice.
+
+    dem: The DEM of terrain.dem. If that stage has `keep_returns`, no file is decoded again.
+    resolution (m): The cell size of the heights. By default that of `dem`, or 1.
+    cover_resolution (m): The cell size of the cover.
+    -> height: The canopy's height above the ground, in metres.
+    -> cover: The canopy cover, from 0 to 1.
+    -> returns: The counts of returns that were used and left out.
     """
     resolution = resolution or (1.0 if dem is None else DemReader.of(dem, true_to_scale=False).grid.cell_width)
     if (survey := _survey_if_any(points, work)) is None:
@@ -74,11 +84,15 @@ def canopy_of_parcels(
     *,
     closure: str | None = None,
 ) -> StandCanopy:
-    """Give each parcel its canopy cover and heights, and set its recorded closure class against the measured one.
+    """Measure each parcel's canopy cover and heights, and check its recorded closure class.
 
-    `table` has the ids and the statistics, and `layer` the parcels with them. `closure` names the column of classes
-    or stand codes; by default it is KAPALILIK, MES_TIP or the like. Without one there is no `closure` table of
-    hectares, and no list of `visits`. `returns`, from canopy.model, goes into the `summary` for the report.
+    returns: The `returns` of canopy.model, to go into the summary.
+    closure: The column of closure classes or stand codes. By default KAPALILIK, MES_TIP or a similar name.
+    -> table: Each parcel's id and canopy statistics.
+    -> layer: The parcels with those statistics.
+    -> closure: Hectares by recorded and measured class. It needs a closure column.
+    -> visits: The stands whose cover is well outside their class. It needs a closure column.
+    -> summary: The totals, for report.regional.
     """
     if (survey := _survey_if_any(points, work)) is None:
         return StandCanopy()
@@ -108,10 +122,17 @@ def loss(
     least_height: PositiveFloat = LEAST_HEIGHT,
     least_area: NonNegativeFloat = LEAST_AREA,
 ) -> LostCanopy:
-    """Find where canopy was lost between two flights, as polygons with true areas, and in a `table` by parcel.
+    """Find where canopy was lost between two flights.
 
-    A loss is a drop of `least_height` metres or more, to under half the height, over `least_area` m² or more.
-    A shift between the flights is found and taken out.
+    A shift between the flights is found and corrected.
+
+    before: The earlier point cloud.
+    after: The later point cloud.
+    parcels: Parcels to add up the loss by.
+    least_height (m): A loss is a drop of at least this much, to under half the height.
+    least_area (m²): Leave out losses that are smaller.
+    -> polygons: The losses, with their true areas.
+    -> table: The loss in each parcel. It needs `parcels`.
     """
     lost = loss_between(_survey(before, work), _survey(after, work), least_height, least_area)
     work.figures["lost_m2"] = round(float(lost.polygons["geodesic_m2"].sum()), 2)

@@ -1,4 +1,7 @@
-"""The stage that takes a layer to another datum."""
+"""The stage that takes a layer to another datum.
+
+Topic: Datums, networks and projections
+"""
 
 from operator import attrgetter
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from fmgis.core.translation import LanguageCode
 from fmgis.geodesy.common_points import FitLimits
 from fmgis.geodesy.corners import list_corners
 from fmgis.geodesy.datum_change import ChangeSettings, Guards, plan_change
+from fmgis.messages import tr
 from fmgis.pipeline import Record, Workspace, stage
 from fmgis.report.datum_change import datum_report
 from fmgis.report.page import Page
@@ -41,16 +45,25 @@ def transform(
     guards: Guards = "warn",
     language: LanguageCode = "en",
 ) -> Transformed:
-    """Take a layer to the `target` CRS, by default the same projection on TUREF.
+    """Take a layer to another datum, by a Helmert fit or by a PROJ operation.
 
-    With `common_points` the way is a plane Helmert fit, with a test of each point. Their `columns` are the id, the
-    source's easting and northing, and the target's; by default the first five. `guards` warn of, or refuse, a fit that
-    is over `max_sigma0` or `max_residual` metres, or has too few points to be checked. Without common points the way
-    is PROJ's `operation`, such as EPSG:1783, by default the most accurate for the place, and `residuals` has no rows.
-
-    `corners` lists every corner's old and new coordinates. `old_corners` and `new_corners` are points, for NCN files.
+    common_points: Points known in both systems, for a plane Helmert fit with a test of each point.
+    target: The new CRS. By default the same projection on TUREF.
+    operation: Without common points, the PROJ operation, such as EPSG:1783. By default the most accurate for the place.
+    columns: The common points' columns: id, old easting and northing, new easting and northing. By default the
+        first five.
+    drop_outliers: Leave out common points that fail their test.
+    max_sigma0 (m): The largest standard error that the fit may have.
+    max_residual (m): The largest residual that a point in the fit may have.
+    guards: What happens if the fit is over a limit, or has too few points to be checked.
+    -> layer: The layer in the new CRS.
+    -> record: The transformation's parameters and accuracy.
+    -> residuals: Each common point's residuals and test. Without common points it has no rows.
+    -> corners: Every corner's old and new coordinates.
+    -> old_corners: The corners as points in the old CRS, for an NCN file.
+    -> new_corners: The corners as points in the new CRS, for an NCN file.
     """
-    bounds = layer.each("Finding the layer's extent", attrgetter("total_bounds"))
+    bounds = layer.each(tr("Finding the layer's extent"), attrgetter("total_bounds"))
     settings = ChangeSettings(operation, columns, drop_outliers, FitLimits(max_sigma0, max_residual), guards)
     change = plan_change(layer.crs, bounds, target, common_points, settings)
     moved, corners = change.in_parts(layer), list_corners(layer, change.move, change.target)

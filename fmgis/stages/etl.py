@@ -1,4 +1,10 @@
-"""Plain stages between layers: select, rename, join, append, dissolve, clip, reproject, check, and read codes."""
+"""Plain stages between layers: select, rename, join, append, dissolve, clip, reproject, check, and read codes.
+
+Topic: Layers and topology
+match: `loose` also ignores case, Turkish letters and leading zeros, for keys that have no exact match.
+rules: A rule names a `column` and its tests, as in `{column: BLM_NO, required: true}`, or gives `least_area_m2`. Its
+    `where` limits it to some rows.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -50,9 +56,14 @@ def select(
     columns: Names | None = None,
     drop: Names | None = None,
 ) -> Selected:
-    """Keep the rows `where` all conditions hold; `others` has the rest. Keep these `columns`, or `drop` some.
+    """Keep the rows that meet conditions, and keep or drop columns.
 
-    A condition names a `column` and its tests, as in {column: EGIM, min: 30}, or lists conditions of which `any` holds.
+    where: Conditions that must all hold. Each names a `column` and its tests, as in `{column: EGIM, min: 30}`, or lists
+        alternatives under `any`.
+    columns: The columns to keep. By default all.
+    drop: The columns to leave out.
+    -> layer: The rows that meet the conditions.
+    -> others: The other rows.
     """
     chosen, others, counts = selecting.split_rows(layer, where)
     work.figures.update(selected=counts[0], left_out=counts[1])
@@ -61,7 +72,11 @@ def select(
 
 @stage("etl.rename", version=1, output="layer")
 def rename(layer: PartitionedLayer, *, columns: dict[str, str]) -> PartitionedLayer:
-    """Give `columns` new names, as in {BLM_NO: compartment}."""
+    """Rename columns.
+
+    columns: The new name for each column, as in `{BLM_NO: compartment}`.
+    -> layer: The layer with the new names.
+    """
     return selecting.with_columns_renamed(layer, columns)
 
 
@@ -78,10 +93,16 @@ def map_codes(
     unknown: Unknown = "refuse",
     match: Match = "exact",
 ) -> PartitionedLayer:
-    """Replace the codes in a `column` by their values, or put those `into` a new column.
+    """Replace the codes in a column by their values.
 
-    The list is `codes`, as in {1: orman, 3: 2/B}, or the columns `key` and `value` of a `table`, by default its first
-    two. `unknown` says what becomes of a code that the list lacks. `match` is as in etl.join.
+    table: A table of codes and values, instead of `codes`.
+    column: The column of codes.
+    codes: The value for each code, as in `{1: orman, 3: 2/B}`.
+    into: A new column for the values. By default they replace the codes.
+    key: The table's column of codes. By default its first.
+    value: The table's column of values. By default its second.
+    unknown: What happens to a code that is not in the list.
+    -> layer: The layer with the values.
     """
     lists = [given for given in (codes, table) if given is not None]
     if len(lists) != 1:
@@ -101,10 +122,16 @@ def join(
     several: joining.Several = "refuse",
     match: Match = "exact",
 ) -> Joined:
-    """Add a table's `columns` to the rows with the same `key`, which the table may call `table_key`.
+    """Add a table's columns to the rows that have the same key.
 
-    `unmatched` says what becomes of a row without a match, and `several` of one with more than one. `problems` lists
-    all such keys. A loose `match` ignores case, Turkish letters and leading zeros, for keys that find no exact one.
+    table: The table to take columns from.
+    key: The layer's key columns.
+    table_key: The table's key columns, if they have other names.
+    columns: The table's columns to add. By default all but its key.
+    unmatched: What happens to a row whose key is not in the table.
+    several: What happens to a row whose key has different rows in the table. `repeat` gives the row once for each.
+    -> layer: The layer with the added columns.
+    -> problems: The keys that have no match, or several.
     """
     return Joined(*joining.join(layer, table, joining.JoinSettings(key, table_key, columns, unmatched, several, match)))
 
@@ -120,14 +147,21 @@ def append(
     source_column: str | None = None,
     names: list[str] = ["first", "second", "third", "fourth"],  # noqa: B006
 ) -> PartitionedLayer:
-    """Put layers one after another, with all their columns, in `crs` or else the first one's.
+    """Put up to four layers into one, with all their columns.
 
-    `source_column` is a new column that says, by their `names`, which layer each row is from.
+    first: The layer whose rows come first.
+    second: The next layer.
+    third: The next layer.
+    fourth: The next layer.
+    crs: The CRS of the result. By default that of the first layer.
+    source_column: A new column that says which layer each row is from.
+    names: What that column calls the layers.
+    -> layer: All the rows.
     """
     given = {place: layer for place, layer in enumerate([first, second, third, fourth]) if layer is not None}
     if len(set(names)) < len(names) or len(names) <= max(given):
         raise InputError(
-            "`names` must have a different name for each of the {max} inputs. Correct it.", max=max(given) + 1
+            "`names` must have a different name for each of the {inputs} inputs. Correct it.", inputs=max(given) + 1
         )
     return appended({names[place]: layer for place, layer in given.items()}, crs, source_column)
 
@@ -142,10 +176,13 @@ def dissolve(
     mean: Names | None = None,
     keep: Names | None = None,
 ) -> PartitionedLayer:
-    """Merge the parcels that agree in the columns `by`. Each group gets its `row_count` and its true area.
+    """Merge the parcels that have the same values in some columns.
 
-    Of the other columns, those under `sum` are added up, those under `mean` are averaged by true area, and those under
-    `keep` must have one value in each group. The rest are left out.
+    by: The columns that make the groups.
+    sum: Columns to add up.
+    mean: Columns to average, weighted by true area.
+    keep: Columns to keep, which must have one value in each group. All other columns are left out.
+    -> layer: A row for each group, with its `row_count` and its true area.
     """
     return dissolved(layer, Aggregates(by, sum, mean, keep), work.scratch)
 
@@ -159,29 +196,34 @@ def clip(
     keep: Side = "inside",
     areas: Names | None = None,
 ) -> PartitionedLayer:
-    """Keep what lies inside the polygons of `boundary`, or outside them, with its true area in `geodesic_m2`.
+    """Keep what lies inside a boundary, or outside it.
 
-    Columns of areas get the prefix former_. Name under `areas` any others that a cut makes untrue.
+    boundary: The polygons to clip by.
+    keep: Which side of the boundary to keep.
+    areas: More columns that the cut makes wrong. Like the known columns of areas, they get the prefix `former_`.
+    -> layer: What is kept, with its true area in `geodesic_m2`.
     """
     return clipped(layer, boundary, keep, areas, work.scratch)
 
 
 @stage("etl.reproject", version=1, output="layer")
 def reproject(layer: PartitionedLayer, *, crs: str | int, operation: str | None = None) -> PartitionedLayer:
-    """Take a layer to another `crs`. Columns of areas that no longer hold get the prefix former_.
+    """Take a layer to another CRS.
 
-    A change of datum goes by PROJ's `operation`, by default the most accurate for the place, and is refused if there is
-    none. For a fit to common points, use datums.transform.
+    A change of datum is refused if PROJ has no operation for it. For a fit to common points, use datums.transform.
+
+    crs: The new CRS, such as EPSG:5254.
+    operation: The PROJ operation for a change of datum. By default the most accurate for the place.
+    -> layer: The layer in the new CRS. Columns of areas that no longer hold get the prefix `former_`.
     """
     return reprojected(layer, crs, operation)
 
 
 @stage("etl.check", version=1)
 def check(layer: PartitionedLayer, *, rules: Rules, id: Names | None = None, guards: Guards = "refuse") -> None:
-    """Hold a layer to `rules`. If it breaks one, the run publishes and loads nothing, unless `guards` only warn.
+    """Check a layer against rules. If it breaks one, the run publishes and loads nothing.
 
-    A rule names a `column` and its tests, as in {column: BLM_NO, required: true}, or gives `least_area_m2`. `where`
-    limits it to some rows. The columns under `id` name a row in the message.
+    guards: With `warn`, a broken rule is only a warning.
     """
     findings = findings_of(layer, rules, id)
     return findings.refuse() if guards == "refuse" else findings.warn()
@@ -189,7 +231,11 @@ def check(layer: PartitionedLayer, *, rules: Rules, id: Names | None = None, gua
 
 @stage("etl.faults", version=1)
 def faults(layer: PartitionedLayer, work: Workspace, *, rules: Rules, id: Names | None = None) -> Faults:
-    """Warn of what breaks the `rules` of etl.check, and list it all in a `table`, and a `layer` of those rows."""
+    """List all that breaks the rules, and warn of it.
+
+    -> table: A row for each fault.
+    -> layer: The rows that have faults, with their shapes.
+    """
     findings = findings_of(layer, rules, id)
     findings.warn()
     table = findings.table()
@@ -199,17 +245,20 @@ def faults(layer: PartitionedLayer, work: Workspace, *, rules: Rules, id: Names 
 
 @stage("etl.stand_codes", version=2, output="layer")
 def stand_codes(layer: PartitionedLayer, *, column: str = "MES_TIP", species: Names | None = None) -> PartitionedLayer:
-    """Take the stand codes in a `column` apart, into species, stage and closure, and mark those not understood.
+    """Split stand codes into species, stage and closure.
 
-    `species` are the plan's own symbols, in place of the usual ones.
+    column: The column of stand codes.
+    species: The plan's own species symbols, instead of the usual ones.
+    -> layer: The layer with the parts of each code. Codes that are not understood are marked.
     """
     return with_stand_codes(layer, column, species)
 
 
 @stage("etl.sheet_names", version=2, output="layer")
 def sheet_names(layer: PartitionedLayer, *, scale: int = 25_000) -> PartitionedLayer:
-    """Add the Turkish map `sheet` (pafta) that holds the most of each shape, and all the `sheets` that it lies in.
+    """Add the names of the Turkish map sheets (pafta) that each shape lies in.
 
-    The `scale` is 100000, 50000, 25000, 10000, 5000, 2000 or 1000.
+    scale: The scale of the sheets: 100000, 50000, 25000, 10000, 5000, 2000 or 1000.
+    -> layer: The layer with the `sheet` that holds most of each shape, and all its `sheets`.
     """
     return with_sheet_names(layer, scale)

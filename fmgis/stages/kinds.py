@@ -33,8 +33,15 @@ from fmgis.pipeline import Record, dataset_kind
 from fmgis.pipeline.signatures import options_for
 from fmgis.report.banner import with_banner
 from fmgis.report.page import stamp_page, write_page
+from fmgis.stages import READING
 
-parcels = dataset_kind("parcels", "A user's parcels, checked, each with a `parcel_id`.", files=parcel_files, version=2)
+parcels = dataset_kind(
+    "parcels",
+    "Parcels from a file, a folder or a glob. They are checked, and each gets a `parcel_id`.",
+    files=parcel_files,
+    version=2,
+    meanings=READING | {"default_id": "The column to use if `id` is not given and the layer has it."},
+)
 parcels.loader(read_parcels)
 
 
@@ -49,7 +56,17 @@ def _names_of_corners(path: str, **options: Any) -> CornerLists:
 
 
 points = dataset_kind(
-    "points", "A point cloud or point list: a file, a folder or a glob.", files=point_files, optional=True, version=2
+    "points",
+    "A point cloud or point list: a file, a folder or a glob.",
+    files=point_files,
+    optional=True,
+    version=2,
+    meanings=READING
+    | {
+        "classes": "`ground` (2, 8 and 9), `all` (without noise), or LAS class numbers.",
+        "height_unit": "The unit of the heights. It replaces what a file says.",
+        "height_column": "The column of a layer or list that holds the heights.",
+    },
 )
 points.lazy_loader(read_points)
 points.saver(write_ground_points)
@@ -60,6 +77,7 @@ breaklines = dataset_kind(
     "Break lines: a layer, a DXF drawing, or a .brk file beside its point list.",
     files=breakline_files,
     version=2,
+    meanings=READING,
 )
 
 
@@ -70,7 +88,19 @@ def _load_breaklines(
     return read_breaklines(path, crs=crs, layer=layer, columns=columns)
 
 
-layer = dataset_kind("layer", "Any vector layer, as it is.", files=parcel_files, suffixes=LAYER_SUFFIXES, version=2)
+layer = dataset_kind(
+    "layer",
+    "Any vector layer, as it is.",
+    files=parcel_files,
+    suffixes=LAYER_SUFFIXES,
+    version=2,
+    meanings=READING
+    | {
+        "layer": "The layer to read, if there are several, or the name to write it under.",
+        "colours": "For a GeoPackage's QGIS style, the column of colour codes. By default RENK_KODU.",
+        "labels": "For a GeoPackage's QGIS style, the column to label by.",
+    },
+)
 
 
 @layer.loader
@@ -98,7 +128,18 @@ def _save_layer(
 layer.lazy_loader(open_layer)
 layer.lazy_loader(open_attributes)
 
-table = dataset_kind("table", "A table: CSV, Parquet or a workbook.", suffixes=TABLE_SUFFIXES, version=2)
+table = dataset_kind(
+    "table",
+    "A table: CSV, Parquet or a workbook.",
+    suffixes=TABLE_SUFFIXES,
+    version=2,
+    meanings=READING
+    | {
+        "layer": "The sheet of a workbook, if there are several.",
+        "text": "Columns to read as text, such as codes like 1.10.",
+        "turkish_excel": "Write a CSV with semicolons and decimal commas.",
+    },
+)
 table.saver(write_table)
 
 # In it, what may be a code, such as 1.10, is text.
@@ -148,10 +189,11 @@ def _table_in_parts(path: str, **options: Any) -> PartitionedTable:
 
 raster = dataset_kind(
     "raster",
-    "A one-band raster; written as a Cloud-Optimized GeoTIFF.",
+    "A raster of one band, such as a DEM. A result is a Cloud-Optimized GeoTIFF.",
     files=raster_files,
     suffixes=(".tif", ".tiff"),
     version=2,
+    meanings=READING,
 )
 raster.lazy_loader(open_raster)
 raster.saver(write_raster)

@@ -1,4 +1,7 @@
-"""Control networks: their dataset kind, and the stage that adjusts one."""
+"""Control networks: their dataset kind, and the stage that adjusts one.
+
+Topic: Datums, networks and projections
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,9 +24,23 @@ from fmgis.pipeline import Record, dataset_kind, stage
 from fmgis.report.network.page import abstract_page, network_report
 from fmgis.report.network.results import network_layers, network_record, network_workbook
 from fmgis.report.page import Page
+from fmgis.stages import READING
 
 dataset_kind(
-    "network", "A control network: gama-local XML, a workbook or a folder of tables.", files=network_files, version=2
+    "network",
+    "A control network: gama-local XML, a workbook or a folder of tables.",
+    files=network_files,
+    version=2,
+    meanings=READING
+    | {
+        "angle_unit": "The unit of a table's angles. It replaces what the settings table says.",
+        "reduced": "A table's observations are already reduced to the plane.",
+        "control_stdev_mm": "The precision, in mm, of fixed points that state none.",
+        "traverse_limits": "Limits of the misclosures: angular_cc, across_m, across_growth_m, along_m and "
+        "along_growth_m.",
+        "ignore_columns": "Columns of numbers that are not measurements.",
+        "columns": "The columns of the table of points, by heading or number. Detected if not given.",
+    },
 ).loader(read_network)
 
 PointNames = tuple[str | int, ...] | str | int
@@ -55,14 +72,24 @@ def adjust_network(
     parcel_ids: PointNames = (),
     language: LanguageCode = "en",
 ) -> Results:
-    """Reduce a control network's observations to the plane, and adjust it by least squares.
+    """Reduce a control network to the plane, adjust it by least squares, and stake out parcels.
 
-    `model` is stated (the datum that the input gives), free, hierarchical, dynamic or semi-dynamic. `snoop` removes
-    outliers one at a time, as the hierarchical model always does. That model also tests the control: it holds the
-    points in `keep_fixed` even if they fail, and adjusts those in `doubtful` both fixed and freed.
-
-    From each of `stations`, with its point in `backsights`, the corners of `parcels` are staked out: of all, or of
-    those in `parcel_ids`. Without that input they are the network's own parcels.
+    network: The points and observations.
+    parcels: The parcels to stake out. By default the network's own.
+    model: How the control points are treated. `stated` keeps the datum that the input gives.
+    snoop: Remove outliers, one at a time. The hierarchical model always does.
+    keep_fixed: In the hierarchical model, control points to hold even if they fail their test.
+    doubtful: In the hierarchical model, control points to adjust both fixed and freed.
+    stations: The points to stake out the parcels' corners from.
+    backsights: One for each station. By default the farthest point that it sighted.
+    parcel_ids: The parcels to stake out. By default all.
+    -> points: The adjusted coordinates, with their precision.
+    -> observations: Each observation's residual, test and reliability.
+    -> summary: The adjustment's statistics and model test.
+    -> abstract: The station abstract (Genel Abris).
+    -> plot: A map of the network with its error ellipses.
+    -> layers: The points, observations, ellipses, parcels and stake-out as layers.
+    -> stake_out: The angle and distance to each corner.
     """
     adjustment = adjust(network, model, snoop=snoop, keep_fixed=keep_fixed, doubtful=doubtful)
     return results_of(adjustment, language, stations, backsights, parcels, parcel_ids)

@@ -1,4 +1,11 @@
-"""Stages that split parcels by zones, or by the classes of a raster."""
+"""Stages that split parcels by zones, or by the classes of a raster.
+
+Topic: Areas
+keep: Columns of the parcels to repeat in each piece.
+registered: A column of registered areas, to share out among the pieces.
+registered_unit: The unit of the registered areas. By default that of the heading, or m².
+-> summary: The counts of parcels and pieces, and their total areas.
+"""
 
 from typing import NamedTuple
 
@@ -36,11 +43,13 @@ def by_zones(
     registered: str | None = None,
     registered_unit: AreaUnit | None = None,
 ) -> Cut:
-    """Cut parcels by zones in any CRS: a row for each parcel and value of their columns `by`, and one for the rest.
+    """Cut parcels by zones, into pieces that add up to each parcel's true area.
 
-    The pieces add up to the parcel's true area. `keep` names columns of the parcels to repeat. A part under
-    `sliver_m2` joins its neighbour. Land in several zones goes to the first, unless `overlaps` is stop. `registered`
-    names a column of areas to share out among the pieces. `layer` is the table with the pieces' outlines.
+    zones: Polygons in any CRS.
+    by: The zones' columns that tell them apart. Without any, a piece is either inside or outside.
+    overlaps: Whether land in several zones goes to the first, or stops the run.
+    -> table: A row for each parcel and zone, and one for the part in no zone.
+    -> layer: The same, with the pieces' outlines.
     """
     settings = PieceSettings(keep, sliver_m2, registered, registered_unit)
     layer, summary = overlay_zones(parcels, zones, by, settings, overlaps, work.scratch, with_outlines=True)
@@ -60,10 +69,13 @@ def by_classes(
     registered: str | None = None,
     registered_unit: AreaUnit | None = None,
 ) -> Classed:
-    """Give a row for each parcel and class of a DEM's slope (per cent) or elevation, or of a raster's values.
+    """Split each parcel's true area by classes of slope, elevation or a raster's values.
 
-    Without `limits`, slopes are parted at 10, 20, 35, 50 and 70 % and elevations every 100 m, and each value is a
-    class. See overlay.zones for the other options.
+    raster: A DEM, or any raster of one band.
+    of: What to class: a DEM's slope in per cent, its elevation in metres, or the cells' values.
+    limits: The values between the classes. By default 10, 20, 35, 50 and 70 % of slope, every 100 m of elevation, or a
+        class for each value.
+    -> table: A row for each parcel and class.
     """
     settings = PieceSettings(keep, sliver_m2, registered, registered_unit)
     layer, summary = overlay_raster(parcels, raster, of, limits, settings, work.scratch)

@@ -1,4 +1,7 @@
-"""Any PostGIS table or view, as a source of parcels; and any table as a target."""
+"""Any PostGIS table or view, as a source of parcels; and any table as a target.
+
+Topic: Cadastre and databases
+"""
 
 from dataclasses import asdict
 from functools import partial
@@ -18,6 +21,7 @@ from fmgis.io.vector.parcels import as_parcels
 from fmgis.pipeline import Record, Target, Workspace, dataset_kind, stage
 from fmgis.postgis.table import Destination
 from fmgis.postgis.write import COUNTS, ExtraColumns, Mode, WriteSettings, write
+from fmgis.stages import READING
 
 
 def _state(path: str, *, table: str, schema: str | None = None) -> str:
@@ -26,7 +30,19 @@ def _state(path: str, *, table: str, schema: str | None = None) -> str:
     return table_digest(path, table, schema)
 
 
-postgis = dataset_kind("postgis", "Parcels in any PostGIS table or view; a target of writes.", state=_state, version=3)
+postgis = dataset_kind(
+    "postgis",
+    "Any PostGIS table or view to read parcels from, or a table to write into.",
+    state=_state,
+    version=3,
+    meanings=READING
+    | {
+        "table": "The name of the table or view.",
+        "schema": "The schema that holds it.",
+        "geometry": "The geometry column, if there are several.",
+        "crs": "The CRS of the table's coordinates, such as EPSG:5254.",
+    },
+)
 
 
 @postgis.loader
@@ -76,11 +92,16 @@ def write_table(
     columns: dict[str, str] | None = None,
     extra_columns: ExtraColumns = "refuse",
 ) -> Record:
-    """Write a layer into the office's own `table`, whole or not at all, and count the `changes`.
+    """Write a layer into your own PostGIS table, completely or not at all.
 
-    The `mode` create needs a new table. An upsert updates the rows whose `key` it finds, and adds the others; replace
-    also deletes those that the layer lacks. `columns` gives the table's names for the layer's, where they differ, and
-    `extra_columns` says what becomes of those that it lacks.
+    layer: The layer to write.
+    mode: `create` makes a new table. `upsert` updates the rows whose key it finds, and adds the others. `replace` also
+        deletes the rows that the layer lacks.
+    key: The column, or columns, that identify a row.
+    columns: The table's name for each of the layer's columns, where they differ.
+    extra_columns: What happens to columns that the table lacks.
+    -> changes: The counts of rows that were added, updated and deleted.
+    -> table: The table to write into.
     """
     settings = WriteSettings(mode, key, columns, extra_columns)
     changes = write(layer, table, settings, work.scratch, before_commit=work.require_unchanged)

@@ -1,4 +1,7 @@
-"""The stage that measures, ranks and draws map projections."""
+"""The stage that measures, ranks and draws map projections.
+
+Topic: Datums, networks and projections
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +16,10 @@ from fmgis.projections.comparison import Over, compare_projections
 from fmgis.projections.ranking import Criterion
 from fmgis.report.page import Page
 from fmgis.report.world_projections import projections_page
+from fmgis.stages import READING
 
-dataset_kind("places", "A typed list of longitudes and latitudes, in degrees.", version=2).loader(read_places)
+places = dataset_kind("places", "A list of longitudes and latitudes, in degrees.", version=2, meanings=READING)
+places.loader(read_places)
 dataset_kind("drawings", "A folder with each projection's maps as PNG, SVG and DXF.", files=drawing_files).saver(
     write_drawings
 )
@@ -41,11 +46,19 @@ def distortion(
     central_meridian: float | None = None,
     language: LanguageCode = "en",
 ) -> Distortion:
-    """Measure what each of `projections` distorts, rank them, and draw them with the layer.
+    """Measure, rank and draw the distortion of map projections.
 
-    A projection is a name such as robinson, an EPSG code or a PROJ string. Named ones map a sphere of `radius` metres
-    about `central_meridian`. The table holds the nodes of a graticule of `step` degrees, or else the points. The
-    ranking is by overall, area or angle distortion, `over` the world or over the layer's polygons.
+    layer: A layer to draw on each map, such as coastlines.
+    points: Longitudes and latitudes to tabulate instead of the graticule.
+    projections: Names such as robinson, EPSG codes or PROJ strings.
+    over: Whether to map and rank over the world, or over the layer's polygons.
+    rank_by: Which distortion decides the ranking.
+    step (°): The spacing of the graticule. By default 15 for the world, and less for a region.
+    radius (m): The radius of the sphere of named projections. By default 6371000.
+    central_meridian (°): The central meridian of named projections. By default 0.
+    -> table: The distortion of each projection at each point.
+    -> ranking: A row for each projection, the best first.
+    -> drawings: Each projection's maps.
     """
     result = compare_projections(
         projections,

@@ -1,4 +1,7 @@
-"""Stages that gather the results of several regions."""
+"""Stages that gather the results of several regions.
+
+Topic: Reports
+"""
 
 from typing import NamedTuple
 
@@ -21,10 +24,13 @@ class Summary(NamedTuple):
 def summary(
     regions: list[RegionResult[PartitionedTable]], work: Workspace, *, language: LanguageCode = "en"
 ) -> Summary:
-    """One row for each region: its parcels by status, their true area, the DEM's coverage, its load and its warnings.
+    """Summarise every region of a repeated pipeline.
 
-    A region that failed has no areas, but the reason and the command that reruns it. One that earlier runs had, and
-    this one has not, is listed as gone. There is no row of totals, for it would hide such a gap.
+    A failed region has its reason, and the command that runs it again. A region that only earlier runs had is listed as
+    gone. There is no row of totals, because it would hide such a gap.
+
+    regions: The regions' measured parcels.
+    -> table: A row for each region: its parcels by status, true area, DEM coverage, load and warnings.
     """
     nights = [*map(_night_of, regions), *(RegionNight(name, "gone") for name in work.gone)]
     return Summary(summary_table(nights), summary_page(nights, Language(language), work.upstream))

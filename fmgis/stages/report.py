@@ -1,4 +1,8 @@
-"""Stages that present a region's results."""
+"""Stages that present a region's results.
+
+Topic: Reports
+parcels: The measured parcels, such as the `layer` of terrain.parcels.
+"""
 
 import pandas as pd
 import xarray as xr
@@ -27,12 +31,19 @@ def regional(
     region: str = "",
     language: LanguageCode = "en",
 ) -> Page:
-    """Report on one region: maps, areas by method, terrain, the DEM's error, the forest, and the cadastre's changes."""
+    """Report on one region: maps, areas, terrain, the DEM's error, the forest and the cadastre's changes.
+
+    accuracy: The `accuracy` of terrain.dem.
+    changes: The `changes` of cadastre.load.
+    uncertainty: The `uncertainty` of terrain.dem.
+    canopy: The `height` of canopy.model.
+    stands: The `summary` of canopy.parcels.
+    """
     inputs = parcels, comparison, dem, accuracy, changes, uncertainty, canopy, stands
     return regional_report(*inputs, region=region, language=language, notices=lambda: work.notices)
 
 
 @stage("report.workbook", version=2)
 def workbook(parcels: PartitionedTable, comparison: pd.DataFrame, *, language: LanguageCode = "en") -> Workbook:
-    """Put every parcel's areas and terrain statistics, the comparison of methods, and notes on them in a workbook."""
+    """Put every parcel's areas and terrain statistics, and the comparison of methods, in a workbook."""
     return regional_workbook(parcels, comparison, Language(language))

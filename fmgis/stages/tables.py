@@ -1,4 +1,14 @@
-"""Stages that add areas up in tables."""
+"""Stages that add areas up in tables.
+
+Topic: Areas
+unit: The unit of the areas in the result.
+decimals: The number of decimals. By default it follows the unit.
+subtotals: Add a subtotal for each group of rows.
+title: The title in the workbook.
+headings: What the workbook calls the columns, as in `{BLM_NO: Bölme}`.
+language: The language of the words in the table and the workbook.
+-> table: The areas with their totals. Rounded cells add up to the totals.
+"""
 
 from typing import NamedTuple
 
@@ -35,9 +45,12 @@ def areas(
     headings: dict[str, str] = {},  # noqa: B006
     language: LanguageCode = "en",
 ) -> Tabulated:
-    """Add up the column `area`, in m², by the columns in `rows` and `across`. Rounded cells add up to their totals.
+    """Add areas up by groups, in a table with totals.
 
-    Take the table from areas.measure or from an overlay. `headings` are what the workbook calls its columns.
+    table: A table of areas, such as that of areas.measure or of an overlay.
+    rows: The columns whose values make the rows.
+    across: The columns whose values make the columns.
+    area: The column to add up. It must be in m².
     """
     if isinstance(table, TableOfFile):
         table = table.with_text(codes_among(rows, across, area))
@@ -60,9 +73,11 @@ def changes(
     headings: dict[str, str] = {},  # noqa: B006
     language: LanguageCode = "en",
 ) -> Tabulated:
-    """Tabulate what changed into what between two editions: the earlier values of `by` in rows, the later across.
+    """Tabulate what changed into what between two editions of a layer.
 
-    See tables.areas and overlay.zones for the options.
+    before: The earlier edition. Its values make the rows.
+    after: The later edition. Its values make the columns.
+    by: The columns to compare, such as the stand type.
     """
     style = TableStyle(unit, decimals, subtotals, title, headings, language)
     result = changes_in_parts(before, after, by, sliver_m2, style, work.scratch)

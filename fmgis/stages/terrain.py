@@ -1,4 +1,9 @@
-"""Stages that find the ground, grid it, measure it under parcels, and derive products from the DEM."""
+"""Stages that find the ground, grid it, measure it under parcels, and derive products from the DEM.
+
+Topic: Terrain
+line: Lines, such as the axis of a road.
+step (m): The distance between heights. By default one cell.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -52,13 +57,21 @@ def dem(
     kernel: Kernel = "auto",
     keep_returns: bool = False,
 ) -> GriddedPoints:
-    """Grid ground points or contours, with each cell's standard error and its points per m².
+    """Make a DEM from ground points or contours, with each cell's standard error.
 
-    Only tiles near a changed file are computed again. Cells stay empty outside `clip`, more than `extrapolate` metres
-    beyond the survey, and further than `max_gap` metres from every point; its default is 30, and more for a sparse
-    survey. `breaklines` are lines, or polygons of sub-regions, that keep steps in the ground sharp.
-    `mode: global` solves one system for up to 5,000 points. `keep_returns` keeps every return in the work files, so
-    that canopy stages that follow need not decode the files again.
+    Only tiles near a changed file are computed again.
+
+    points: Ground points or contours.
+    clip: Polygons outside which cells stay empty.
+    resolution (m): The cell size.
+    extrapolate (m): Also give heights this far beyond the survey's edge.
+    max_gap (m): Cells further than this from every point stay empty. By default 30, and more for a sparse survey.
+    kernel: `cone` passes through every point, and `hyperboloid` is rounded. `auto` chooses from the points.
+    keep_returns: Keep every return in the work files, so that later canopy stages need not decode the files again.
+    -> dem: The heights, in metres.
+    -> accuracy: The error statistics, and the counts of points that were used and left out.
+    -> uncertainty: Each cell's standard error, in metres.
+    -> density: The number of points per m².
     """
     method = Multiquadric(mode, trend=trend, kernel=kernel, breaklines=breaklines, max_gap=max_gap)
     with once_for_all_files():
@@ -74,7 +87,11 @@ def dem(
 
 @stage("terrain.ground", version=3)
 def ground(points: PointCloud, work: Workspace) -> PointCloud:
-    """Find the ground in a point cloud, whatever classes it has, and keep those points alone, as one LAZ file."""
+    """Find the ground in a point cloud, and keep only those points.
+
+    points: A point cloud. Its classes are ignored.
+    -> ground: The ground points, as one LAZ file.
+    """
     with once_for_all_files():
         filtered = filter_ground(points, work.store)
     work.needed |= work_keys(filtered)
@@ -88,10 +105,13 @@ def terrain_of_parcels(
     uncertainty: xr.DataArray | None = None,
     density: xr.DataArray | None = None,
 ) -> PartitionedLayer:
-    """Add DEM coverage, elevations, mean slope, the area at terrain height and the surface area to each parcel.
+    """Add terrain statistics to each parcel.
 
-    The two areas are empty unless the DEM covers 99 % of the parcel. Without a DEM all these columns are empty.
-    `uncertainty` and `density`, from terrain.dem, give each parcel the RMSE of its cells and its points per m².
+    dem: The elevation model. Without one, the new columns are empty.
+    uncertainty: The `uncertainty` of terrain.dem, for the RMSE of each parcel's cells.
+    density: The `density` of terrain.dem, for each parcel's points per m².
+    -> layer: The parcels with DEM coverage, elevations, mean slope, the area at terrain height and the surface area.
+        The two areas need 99 % coverage.
     """
     return with_terrain(parcels, dem, uncertainty, density)
 
@@ -100,21 +120,30 @@ def terrain_of_parcels(
 def slope_class_table(
     parcels: PartitionedLayer, dem: xr.DataArray, *, limits: tuple[PositiveFloat, ...] = SLOPE_LIMITS
 ) -> PartitionedTable:
-    """Give each parcel's true area in each class of slope. `limits` separate the classes, in per cent."""
+    """Measure each parcel's true area in each class of slope.
+
+    limits (%): The slopes between the classes.
+    -> table: A row for each parcel, with its area in each class.
+    """
     return with_slope_classes(parcels, dem, limits).without_geometry()
 
 
 @stage("terrain.mean_slope", version=1, output="layer")
 def mean_slope(parcels: PartitionedLayer, dem: xr.DataArray | None = None) -> PartitionedLayer:
-    """Add each parcel's DEM coverage, and the mean slope of the covered part in per cent. A DEM is optional."""
+    """Add each parcel's mean slope.
+
+    dem: The elevation model. Without one, the layer is passed on as it is.
+    -> layer: The parcels with their DEM coverage, and the mean slope of the covered part in per cent.
+    """
     return parcels if dem is None else with_mean_slope(parcels, dem)
 
 
 @stage("terrain.classify", version=2, output="classified")
 def classify(points: PointCloud, work: Workspace) -> ClassifiedFiles:
-    """Copy each LAS file into a folder as LAZ, with the ground in class 2 and low noise in class 7.
+    """Copy point clouds as LAZ, with the ground in class 2 and low noise in class 7.
 
-    Every point, attribute and record is kept. The output is a `points` dataset whose path is the folder.
+    points: LAS or LAZ files.
+    -> classified: A folder with a copy of each file. Every point, attribute and record is kept.
     """
     classified = ClassifiedFiles.of(points, work.store)
     work.needed |= work_keys(classified.ground)
@@ -134,13 +163,20 @@ class CutAndFillOutputs(NamedTuple):
 
 @stage("terrain.slope", version=1)
 def slope(dem: xr.DataArray, *, percent: bool = False) -> xr.DataArray:
-    """Give each cell's steepest slope, in degrees or in per cent."""
+    """Compute each cell's steepest slope.
+
+    percent: Give the slope in per cent, instead of degrees.
+    -> slope: The slopes.
+    """
     return relief.slope(dem, percent=percent)
 
 
 @stage("terrain.aspect", version=1)
 def aspect(dem: xr.DataArray) -> xr.DataArray:
-    """Give the direction that each cell faces, in degrees clockwise from grid north."""
+    """Compute the direction that each cell faces.
+
+    -> aspect: Degrees clockwise from grid north.
+    """
     return relief.aspect(dem)
 
 
@@ -148,13 +184,22 @@ def aspect(dem: xr.DataArray) -> xr.DataArray:
 def hillshade(
     dem: xr.DataArray, *, azimuth: FiniteFloat = 315.0, altitude: Annotated[float, Field(ge=0, le=90)] = 45.0
 ) -> xr.DataArray:
-    """Shade the relief, from 1 (shadow) to 255, for a sun at this azimuth and altitude in degrees."""
+    """Shade the relief.
+
+    azimuth (°): The sun's direction, clockwise from north.
+    altitude (°): The sun's height above the horizon.
+    -> hillshade: The brightness, from 1 (shadow) to 255.
+    """
     return relief.hillshade(dem, azimuth=azimuth, altitude=altitude)
 
 
 @stage("terrain.contours", version=1)
 def contours(dem: xr.DataArray, work: Workspace, *, interval: PositiveFloat = 5.0) -> PartitionedLayer:
-    """Trace contour lines every `interval` metres."""
+    """Trace contour lines.
+
+    interval (m): The height between contours.
+    -> contours: The lines, each with its height.
+    """
     return contour_layer(dem, interval, ArrayStore(work.scratch / "contours"))
 
 
@@ -162,7 +207,10 @@ def contours(dem: xr.DataArray, work: Workspace, *, interval: PositiveFloat = 5.
 def profile(
     dem: xr.DataArray, line: gpd.GeoDataFrame, *, step: PositiveFloat | None = None, language: LanguageCode = "en"
 ) -> TableAndChart:
-    """Give the height and grade along each line, at every `step` metres (one cell by default) and at its corners."""
+    """Give the height and grade along each line.
+
+    -> table: A row for each step and each corner of the lines.
+    """
     found = profiles.profile(dem, line, step)
     return TableAndChart(rounded(found.table), found.plot(language))
 
@@ -177,7 +225,12 @@ def cross_sections(
     step: PositiveFloat | None = None,
     language: LanguageCode = "en",
 ) -> TableAndChart:
-    """Give the heights across each line, every `spacing` metres along it, out to `half_width` on each side."""
+    """Give the heights across each line, at regular intervals.
+
+    spacing (m): The distance between sections, along the line.
+    half_width (m): How far a section reaches on each side.
+    -> table: A row for each point of each section.
+    """
     found = profiles.cross_sections(dem, line, spacing, half_width, step)
     return TableAndChart(rounded(found.table), found.plot(language))
 
@@ -191,9 +244,15 @@ def cut_and_fill(
     level: FiniteFloat | None = None,
     language: LanguageCode = "en",
 ) -> CutAndFillOutputs:
-    """Measure cut and fill against a `level` in metres or a `design` DEM, `within` polygons if any are given.
+    """Measure cut and fill against a level or a design surface.
 
     With neither, the level is the one at which cut equals fill.
+
+    design: A DEM of the design surface, instead of `level`.
+    within: Polygons to measure within. By default the whole DEM.
+    level (m): The height of a level surface.
+    -> table: The volumes of cut and fill, in m³.
+    -> depth: The ground minus the design, in metres.
     """
     if design is not None and level is not None:
         raise InputError("Both a design DEM and the level {level:g} m are given. Leave one out.", level=level)

@@ -1,4 +1,18 @@
-"""Judging a DEM: each part of the study as a stage, and all of them as one with its page."""
+"""Judging a DEM: each part of the study as a stage, and all of them as one with its page.
+
+Topic: Terrain studies
+check_points: Points that were measured separately, to test against. By default a fifth of the points are held out.
+parcels: Parcels to class the terrain by, instead of square blocks.
+man_made: Polygons of artificial ground. A zone that lies mostly in them is of class IV.
+alpha: The significance level of the tests.
+densities (%): The shares of the points to compare.
+trends: The degrees of trend to compare.
+limit: A gross error misses the surface of its neighbours by at least this many standard errors.
+least (m): A gross error also misses it by at least this much.
+block (m): The side of a block. By default 100; less for a small DEM, and more for a large one.
+tolerance (m): The sample's linear TIN stays this close to all the other points.
+-> tests: Each statistical test, with its verdict.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -17,6 +31,7 @@ from fmgis.io.survey_files import SurveyFiles, open_survey, survey_files, with_i
 from fmgis.pipeline import Workspace, dataset_kind, stage
 from fmgis.report.dem_study import dem_study_page
 from fmgis.report.page import Page
+from fmgis.stages import READING
 from fmgis.terrain.multiquadric.estimator import Mode, Trend
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.study.accuracy import assess_accuracy
@@ -35,9 +50,11 @@ Trends = Annotated[tuple[Trend, ...], Field(min_length=1)]
 
 survey_kind = dataset_kind(
     "survey",
-    "Points. Beside a list NAME.csv may lie NAME.prj (CRS), NAME.brk (break lines) and NAME-check.csv (check points).",
+    "Survey points. A list NAME.csv may come with NAME.prj (CRS), NAME.brk (break lines) and NAME-check.csv "
+    "(check points).",
     files=survey_files,
     version=2,
+    meanings=READING,
 )
 survey_kind.lazy_loader(open_survey)
 
@@ -88,9 +105,12 @@ def accuracy(
     alpha: Alpha = ALPHA,
     language: LanguageCode = "en",
 ) -> AccuracyOutputs:
-    """Measure and test the error of a `dem` at `check_points`, or that of the multiquadric through `points`.
+    """Measure and test the error of a DEM, or of the surface through points.
 
-    With points and no check points, a fifth of the points are held out.
+    points: The ground points. Give either these or `dem`.
+    dem: The DEM to test. It needs `check_points`.
+    -> table: The error statistics.
+    -> differences: The check points, each with its interpolated minus its known height.
     """
     if (points is None) == (dem is None):
         raise InputError("Accuracy is that of points or of a dem. Give exactly one of the two inputs.")
@@ -109,7 +129,10 @@ def gross_errors(
     least: PositiveFloat = LEAST_M,
     language: LanguageCode = "en",
 ) -> PointsOutputs:
-    """Flag the points that miss their neighbours' surface by `limit` standard errors, and by `least` metres."""
+    """Flag the points whose height disagrees with their neighbours.
+
+    -> layer: The flagged points, the worst first.
+    """
     found = find_gross_errors(with_ids(points), breaklines=breaklines, limit=limit, least=least)
     return PointsOutputs(found.points, found.plot(language))
 
@@ -125,9 +148,10 @@ def experiment(
     alpha: Alpha = ALPHA,
     language: LanguageCode = "en",
 ) -> AccuracyOutputs:
-    """Compare `densities` (per cents of the points) and `trends`, with and without break lines, and a linear TIN.
+    """Compare point densities and trends, with and without break lines, and against a linear TIN.
 
-    `differences` are those of the best run.
+    -> table: The error statistics of each trial.
+    -> differences: The differences at the check points, in the best trial.
     """
     named, checks = with_ids(points), check_points and with_ids(check_points)
     found = run_experiment(named, checks, breaklines=breaklines, densities=densities, trends=trends, alpha=alpha)
@@ -147,9 +171,12 @@ def classes(
     alpha: Alpha = ALPHA,
     language: LanguageCode = "en",
 ) -> ClassesOutputs:
-    """Give the roughness, Silar's class and the advised sampling density of each parcel, or of each `block` metres.
+    """Measure the terrain's roughness, and give Silar's class and the advised point density.
 
-    The DEM is read about every `spacing` metres. A change of slope of `least_break` per cent is a break line.
+    spacing (m): The DEM is read at about this spacing, because roughness depends on scale.
+    least_break (%): The change of slope that makes a break line.
+    -> zones: Each parcel or block, with its roughness, class and advised density.
+    -> breaklines: The break lines that were found.
     """
     found = classify_terrain(
         dem, parcels, block=block, man_made=man_made, spacing=spacing, least_break=least_break, alpha=alpha
@@ -161,7 +188,10 @@ def classes(
 def progressive_sample(
     points: PointCloud, *, tolerance: PositiveFloat = TOLERANCE_M, language: LanguageCode = "en"
 ) -> PointsOutputs:
-    """Keep few points, whose linear TIN is within `tolerance` metres of all the others."""
+    """Choose few points that still describe the terrain.
+
+    -> layer: The points that were kept.
+    """
     found = sample_progressively(with_ids(points), tolerance)
     return PointsOutputs(found.points, found.plot(language))
 
@@ -186,10 +216,21 @@ def study(
     resolution: PositiveFloat | None = None,
     language: LanguageCode = "en",
 ) -> StudyOutputs:
-    """Find gross errors, run the experiment without them, class the terrain, sample it, and write a page on all that.
+    """Run the whole DEM study: gross errors, the experiment, terrain classes and a sample.
 
-    `check_points` and `breaklines` replace those that lie beside the survey. Of more than 40,000 points, plots are
-    studied; the DEM and its classes cover all.
+    Of more than 40,000 points, only plots are studied. The DEM and its classes cover all.
+
+    survey: The survey's points.
+    check_points: Check points, instead of those beside the survey.
+    breaklines: Break lines, instead of those beside the survey.
+    keep_gross_errors: Keep the flagged points in the experiment and the sample.
+    resolution (m): The cell size of the DEM. By default it follows the survey's size.
+    -> table: The error statistics of each trial.
+    -> gross_errors: The flagged points, the worst first.
+    -> classes: Each parcel or block, with its roughness, class and advised density.
+    -> sample: The points that progressive sampling kept.
+    -> layers: The study's points, lines and zones as layers.
+    -> dem: The heights, in metres.
     """
     cloud, checks = survey.points(), check_points or survey.check_points()
     found = study_dem(

@@ -1,4 +1,9 @@
-"""Stages that check a layer's topology, and repair it."""
+"""Stages that check a layer's topology, and repair it.
+
+Topic: Layers and topology
+parents: The layer that this one subdivides, such as the compartments of stands.
+neighbours: Neighbouring plans, whose edges the layer must meet.
+"""
 
 from typing import NamedTuple, cast
 
@@ -9,12 +14,14 @@ from pydantic import BaseModel, NonNegativeFloat, PositiveFloat
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import LanguageCode
+from fmgis.core.translation import Language, LanguageCode
 from fmgis.errors import InputError
 from fmgis.geodesy.datum_change import Guards
+from fmgis.messages import current_language, tr
 from fmgis.parcels.topology.check import ROLES, CheckSettings, check_layers
 from fmgis.parcels.topology.faults import TOLERANCE_M
 from fmgis.parcels.topology.overlaps import SLIVER_WIDTH_M
+from fmgis.parcels.topology.plots import kind_names
 from fmgis.parcels.topology.repair import RepairSettings, SpecialAreas, repair_layer
 from fmgis.pipeline import Workspace, stage
 from fmgis.report.page import Page
@@ -58,11 +65,19 @@ def check(
     guards: Guards = "warn",
     language: LanguageCode = "en",
 ) -> Checked:
-    """Find gaps, overlaps and unmatched edges: in a layer, in its `parents` and their `boundary`, and at `neighbours`.
+    """Find gaps, overlaps and unmatched edges, in a layer and against its parents and neighbours.
 
-    The ids are columns of each of the four, and `names` says what to call them. `parent_column` is where the layer
-    holds its parent's id. A gap that is open to the outside counts if it narrows to `sliver_width_m`, or lies along a
-    neighbour. `guards` warn of faults, or refuse the run.
+    boundary: The outer boundary that the parents must fill.
+    parent_id: The id columns of `parents`.
+    boundary_id: The id columns of `boundary`.
+    neighbour_id: The id columns of `neighbours`.
+    parent_column: The layer's columns that hold its parent's id.
+    tolerance_m (m): Edges that are closer than this count as the same.
+    sliver_width_m (m): A gap that is open to the outside counts if it narrows to this width, or lies along a neighbour.
+    names: What the report calls each input, as in `{layer: BOLMECIK, parents: BOLME}`.
+    guards: Whether faults give a warning, or stop the run.
+    -> faults: Each fault, with its shape.
+    -> summary: The counts of faults by layer and kind.
     """
     given = zip(ROLES, (layer, parents, boundary, neighbours), strict=True)
     ids = {role: each or () for role, each in zip(ROLES, (id, parent_id, boundary_id, neighbour_id), strict=True)}
@@ -71,11 +86,15 @@ def check(
     faults = found.faults
     if len(faults) and guards == "refuse":
         first = faults.drop_duplicates(["layer", "kind"]).itertuples()
+        names = kind_names(Language(current_language()))
         raise InputError(
-            "Faults of topology: {count:,}, such as {first}. Set the stage's guards to warn, to get the report and "
+            "Faults of topology: {count:,}, such as {examples}. Set the stage's guards to warn, to get the report and "
             "the layer of faults.",
             count=len(faults),
-            first=listing(f"{fault.kind} at {fault.layer} {fault.parcel_id}" for fault in first),
+            examples=listing(
+                tr("{kind} at {layer} {id}", kind=names[fault.kind], layer=fault.layer, id=fault.parcel_id)
+                for fault in first
+            ),
         )
     page = check_report(found, language, work.notices)
     if len(faults):
@@ -98,11 +117,17 @@ def repair(
     special: Special | None = None,
     language: LanguageCode = "en",
 ) -> Repaired:
-    """Snap a layer's edges to each other and to `parents` and `neighbours`, and merge its small parcels.
+    """Snap a layer's edges together, and merge its small parcels.
 
-    Gaps and overlaps up to `snap_m` wide are closed. A parcel under `merge_below_m2` goes to the neighbour with the
-    longest border, of those with the same parent and the same values in `merge_within`. `special` gives another limit
-    to the parcels with certain values in a column. `changes` lists every parcel that changed, with both its areas.
+    The edges also snap to `parents` and `neighbours`, which do not move. A small parcel goes to the neighbour with the
+    longest common border, within the same parent.
+
+    snap_m (m): Gaps and overlaps up to this width are closed.
+    merge_below_m2 (m²): Smaller parcels are merged.
+    merge_within: Columns in which two parcels must have the same values to be merged.
+    special: Another limit for the parcels that have certain `values` in a `column`.
+    -> layer: The repaired layer.
+    -> changes: Every parcel that changed, with its old and new area.
     """
     own_limit = cast(SpecialAreas, special.model_dump()) if special else None
     settings = RepairSettings(id or (), snap_m, merge_below_m2, merge_within or (), own_limit)

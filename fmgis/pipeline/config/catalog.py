@@ -7,15 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fmgis.advice import called_from
 from fmgis.core.digests import FileState, digest_files, digest_of
-from fmgis.core.name_matching import did_you_mean
+from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.notices import collecting, post
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.records import RunStamp
 from fmgis.core.redaction import redact
 from fmgis.errors import InputChangedError, InputError, PipelineError
+from fmgis.messages import tr
 from fmgis.pipeline.config.file_schema import CatalogFile, DatasetEntry, read_file, validate
 from fmgis.pipeline.config.parameters import Given, Parameters, given_here, parameter_in
+from fmgis.pipeline.config.project_language import caller_in
 from fmgis.pipeline.config.stage_files import StageFile
 from fmgis.pipeline.config.yaml_reader import YamlLocation
 from fmgis.pipeline.registry import DatasetKind, all_kinds, find_kind
@@ -37,7 +40,7 @@ class Dataset:
         kind = find_kind(self.kind_name)
         if kind is None:
             raise InputError(
-                "The dataset kind {kind_name!r} is not installed here. Install its package.", kind_name=self.kind_name
+                "The dataset kind {kind!r} is not installed here. Install its package.", kind=self.kind_name
             )
         return kind
 
@@ -73,7 +76,8 @@ class Dataset:
     def save(self, value: Any, draft: Path, run: RunStamp | None = None) -> None:
         saver = self.kind.saver_for(type(value))
         if saver is None:
-            raise TypeError(f"A {type(value).__name__} cannot be saved as {self.name!r}, a {self.kind_name} dataset.")
+            template = "A {type} cannot be saved as {name!r}, a {kind} dataset."
+            raise TypeError(tr(template, type=type(value).__name__, name=self.name, kind=self.kind_name))
         self._call(saver, self.kind.stamp(value, run) if run and self.kind.stamp else value, draft)
 
     def snapshot(self) -> "Snapshot":
@@ -105,7 +109,7 @@ class Snapshot:
             file.require_unchanged()
         if len(self.dataset.files()) != len(self.files):
             raise InputChangedError(
-                "A file was added to the dataset {dataset!r} in mid-run. Run again when the copy has ended.",
+                "A file was added to the dataset {dataset!r} during the run. Run again when the copy has ended.",
                 dataset=self.dataset.name,
             )
 
@@ -121,13 +125,46 @@ def _short_names(paths: list[Path]) -> list[str]:
 
 @dataclass(frozen=True, repr=False)
 class Catalog:
+    """A project's datasets by name. `open_catalog` gives one.
+
+    Attributes
+    ----------
+    entries : dict
+        For each dataset's name, its entry as written and its place in the file.
+    parameters : Parameters
+        `parameters.values()` is a dict of every parameter's value.
+    files : list
+        The files that were read, each with its place.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> catalog = fmgis.open_catalog()
+    >>> "parcels" in catalog.entries, catalog.parameters.values()["region"]
+    (True, 'sample')
+    """
+
     entries: dict[str, tuple[DatasetEntry, YamlLocation]]
     parameters: Parameters
     files: list[tuple[CatalogFile, YamlLocation]]
 
     @classmethod
     def merged(cls, files: list[tuple[CatalogFile, YamlLocation]], given: dict[str, Given], folder: Path) -> "Catalog":
-        """A later file's parameters and datasets replace an earlier one's of the same name."""
+        """Join files that were read. A later file's parameters and datasets replace those of the same name.
+
+        Parameters
+        ----------
+        files : list
+            Each file's content and place.
+        given : dict
+            The parameters that were set from outside.
+        folder : Path
+            Where relative paths start.
+
+        Returns
+        -------
+        Catalog
+        """
         defaults = {name: (v, at / "params" / name) for file, at in files for name, v in file.params.items()}
         entries = {name: (e, at / "datasets" / name) for file, at in files for name, e in file.datasets.items()}
         for name in given:
@@ -142,6 +179,7 @@ class Catalog:
 
     @cached_property
     def stage_files(self) -> tuple[StageFile, ...]:
+        """The Python files that hold the project's own stages."""
         named = [
             StageFile.read(name, self.parameters.folder, at / "stage_files")
             for file, at in self.files
@@ -150,14 +188,40 @@ class Catalog:
         return tuple(dict.fromkeys(named))
 
     def load(self, name: str) -> Any:
-        """A dataset's content: a GeoDataFrame, a DataFrame, a DataArray, a point cloud, and so on."""
-        return self.dataset(name, "The catalog").load()
+        """Read a dataset.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the catalog.
+
+        Returns
+        -------
+        object
+            By its kind: a GeoDataFrame for parcels or a layer, a DataFrame for a table, a lazy DataArray for a raster,
+            a PointCloud for points, and a dict for a record. A page, a workbook or a figure gives its Path.
+        """
+        return self.dataset(name, tr("The catalog")).load()
 
     def dataset(self, name: str, asked_at: YamlLocation | str) -> Dataset:
+        """Look a dataset up, without reading it.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the catalog.
+        asked_at : str or YamlLocation
+            The place that an error's message starts with.
+
+        Returns
+        -------
+        Dataset
+            Its `kind_name`, `path` and `options`, with the parameters filled in.
+        """
         if name not in self.entries:
             raise PipelineError(
-                "{asked_at}: there is no dataset {name!r}. {hint}",
-                asked_at=asked_at,
+                "{place}: there is no dataset {name!r}. {hint}",
+                place=asked_at,
                 name=name,
                 hint=did_you_mean(name, self.entries),
             )
@@ -176,14 +240,53 @@ class Catalog:
         return Dataset(name, entry.kind, path, given, parameter_in(entry.path), project=self.parameters.folder)
 
     def settings(self, entries: dict[str, Any], place: YamlLocation) -> dict[str, Any]:
-        """Options with their parameters filled in. One whose parameter is null keeps its default."""
+        """Fill the parameters into options. One whose parameter is null is left out, and so keeps its default.
+
+        Parameters
+        ----------
+        entries : dict
+            The options as written.
+        place : YamlLocation
+            Where they stand, for an error's message.
+
+        Returns
+        -------
+        dict
+        """
         filled = self.parameters.fill(entries, place)
         return {name: value for name, value in filled.items() if value is not None or entries[name] is None}
 
     def __repr__(self) -> str:
-        return f"Catalog({', '.join(f'{name}: {entry.kind}' for name, (entry, _) in self.entries.items())})"
+        return f"Catalog({listing((f'{name}: {entry.kind}' for name, (entry, _) in self.entries.items()), most=20)})"
 
 
 def open_catalog(path: FilePath = "catalog.yaml", params: Mapping[str, Any] | None = None) -> Catalog:
-    """A catalog file, whose datasets load by name: `open_catalog().load("parcels")`."""
-    return Catalog.merged([read_file(Path(path), CatalogFile)], given_here(params), Path(path).parent)
+    """Open a project's catalog, to load its datasets by name.
+
+    Parameters
+    ----------
+    path : str or path, default "catalog.yaml"
+        The catalog's file. Relative paths in it start from its folder.
+    params : dict, optional
+        Values in place of the parameters' defaults, as `--set` gives them. A relative path starts from the current
+        folder.
+
+    Returns
+    -------
+    Catalog
+        No dataset is read until its `load` is called.
+
+    Raises
+    ------
+    PipelineError
+        If the file is missing or wrong, or has no such parameter.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> parcels = fmgis.open_catalog().load("parcels")
+    >>> parcels.crs.to_epsg()
+    5254
+    """
+    with called_from(caller_in(Path(path), params)):
+        return Catalog.merged([read_file(Path(path), CatalogFile)], given_here(params), Path(path).parent)

@@ -5,15 +5,18 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from fmgis.core.library_errors import broken_rule
 from fmgis.core.name_matching import did_you_mean
 from fmgis.core.redaction import redact
 from fmgis.errors import PipelineError
+from fmgis.messages import tr
 from fmgis.pipeline.config.yaml_reader import YamlLocation, read_document
 
 FILE_VERSION = 1
 
 Model = TypeVar("Model", bound=BaseModel)
 T = TypeVar("T")
+Noun = Literal["key", "option"]
 Section = Annotated[dict[str, T], BeforeValidator(lambda entries: {} if entries is None else entries)]
 
 
@@ -26,6 +29,7 @@ class DatasetEntry(_Shape):
 
     model_config = ConfigDict(extra="allow")
     kind: str
+    """The kind of dataset; `fmgis stages` lists them."""
     path: str | None
     """A file, folder, glob or database address. Null means that the dataset is not given."""
 
@@ -36,6 +40,7 @@ class StageEntry(_Shape):
     inputs: Section[str] = Field({}, alias="in")
     """The dataset for each input."""
     options: Section[Any] = Field({}, alias="with")
+    """The stage's options; `fmgis stages NAME` explains them."""
     outputs: Section[str | list[str]] = Field({}, alias="out")
     """The dataset, or datasets, that each wanted output is saved to."""
 
@@ -51,20 +56,24 @@ class RepeatEntry(_Shape):
 
 class CatalogFile(_Shape):
     version: Literal[1]
+    """The version of this file's format."""
     params: Section[Any] = {}
     """Parameters with their defaults. `${name}` stands for one, and `--set name=value` changes it."""
     datasets: Section[DatasetEntry] = {}
+    """The datasets by name, each with its kind and path."""
     stage_files: str | list[str] = []
     """Python files in the catalog's folder that hold the project's own stages. Opening a pipeline runs them."""
 
 
 class PipelineFile(CatalogFile):
     catalog: str | None = None
-    """By default, the nearest catalog.yaml at or above this file."""
+    """The catalog's path. By default, the nearest catalog.yaml at or above this file."""
     sample: Section[Any] = {}
     """Parameters that hold only while the data which the catalog names is the synthetic sample."""
     repeat: RepeatEntry | None = None
+    """Another pipeline to run first, once for each region."""
     stages: Section[StageEntry] = {}
+    """The stages by name. They run in the order that their inputs and outputs need."""
 
 
 _SHAPE_AT: dict[tuple[str, int], type[BaseModel]] = {
@@ -74,10 +83,19 @@ _SHAPE_AT: dict[tuple[str, int], type[BaseModel]] = {
 }
 
 
+_MISSING = {"key": "the key {name!r} is missing. Add it.", "option": "the option {name!r} is missing. Add it."}
+_UNKNOWN = {"key": "there is no key {name!r}. {hint}", "option": "there is no option {name!r}. {hint}"}
+
+
+def catalog_path(pipeline: Path, named: str | None) -> Path | None:
+    nearest = [above / "catalog.yaml" for above in (pipeline.parent, *pipeline.parent.absolute().parents, Path())]
+    return pipeline.parent / named if named else next(filter(Path.is_file, nearest), None)
+
+
 def read_file(path: Path, shape: type[Model]) -> tuple[Model, YamlLocation]:
     if not path.is_file():
         nearby = [str(file) for folder in (path.parent, Path("pipelines")) for file in folder.glob("*.y*ml")]
-        cure = did_you_mean(str(path), nearby) if nearby else "Start a project with `fmgis init DIR`."
+        cure = did_you_mean(str(path), nearby) if nearby else tr("Start a project with `fmgis init DIR`.")
         raise PipelineError("There is no file {path}. {cure}", path=path, cure=cure)
     data, place = read_document(path)
     if not isinstance(data, dict):
@@ -98,7 +116,7 @@ def read_file(path: Path, shape: type[Model]) -> tuple[Model, YamlLocation]:
     return validate(shape, data, place, "key"), place
 
 
-def validate(shape: type[Model], data: dict[str, Any], place: YamlLocation, noun: str) -> Model:
+def validate(shape: type[Model], data: dict[str, Any], place: YamlLocation, noun: Noun) -> Model:
     try:
         return shape.model_validate(data)
     except ValidationError as error:
@@ -118,15 +136,16 @@ def _locate(place: YamlLocation, data: Any, keys: tuple[Any, ...]) -> YamlLocati
     return place
 
 
-def _describe(fault: Any, shape: type[BaseModel], where: YamlLocation, noun: str) -> str:
+def _describe(fault: Any, shape: type[BaseModel], where: YamlLocation, noun: Noun) -> str:
     *parents, name = fault["loc"]
     if fault["type"] == "missing":
-        return f"the {noun} {name!r} is missing. Add it."
+        return tr(_MISSING[noun], name=name)
     if fault["type"] == "extra_forbidden":
         owner = _SHAPE_AT.get((parents[0], len(parents))) if parents else shape
         known = [field.alias or key for key, field in owner.model_fields.items()] if owner else []
-        return f"there is no {noun} {name!r}. {did_you_mean(name, known) if owner else 'Remove it.'}"
+        return tr(_UNKNOWN[noun], name=name, hint=did_you_mean(name, known) if owner else tr("Remove it."))
     name = next((key for key in reversed(where.keys) if isinstance(key, str)), name)
-    rule = "Input should be a mapping" if fault["type"] == "model_type" else fault["msg"].removeprefix("Value error, ")
-    comma = " Write decimals with a point." if "parsing" in fault["type"] and "," in str(fault["input"]) else ""
-    return f"{name} cannot be {fault['input']!r:.80}. {rule.replace('Input should', 'It should').rstrip('.')}.{comma}"
+    rule = broken_rule(fault)
+    if "parsing" in fault["type"] and "," in str(fault["input"]):
+        rule += " " + tr("Write decimals with a point.")
+    return tr("{name} cannot be {value}. {rule}", name=name, value=f"{fault['input']!r:.80}", rule=rule)

@@ -143,7 +143,7 @@ class Parameters:
             )
         if name in within:
             raise PipelineError(
-                "{place}: the parameters refer to each other: {value}.", place=place, value=" -> ".join([*within, name])
+                "{place}: the parameters refer to each other: {ring}.", place=place, ring=" -> ".join([*within, name])
             )
         return self.fill(*self.defaults[name], (*within, name))
 

@@ -7,14 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from fmgis.core.name_matching import did_you_mean
+from fmgis.advice import called_from
+from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.notices import Notice
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.redaction import redact
 from fmgis.errors import PipelineError
-from fmgis.pipeline.config import synthetic
+from fmgis.messages import tr
+from fmgis.pipeline.config import project_language, synthetic
 from fmgis.pipeline.config.catalog import Catalog, Dataset
-from fmgis.pipeline.config.file_schema import CatalogFile, PipelineFile, RepeatEntry, read_file
+from fmgis.pipeline.config.file_schema import CatalogFile, PipelineFile, RepeatEntry, catalog_path, read_file
 from fmgis.pipeline.config.graph_drawing import draw_graph
 from fmgis.pipeline.config.parameters import Given, Parameters, absolute, command_line, given_here
 from fmgis.pipeline.config.steps import (
@@ -34,9 +36,37 @@ from fmgis.pipeline.config.yaml_reader import YamlLocation
 
 @dataclass(frozen=True, repr=False)
 class Pipeline:
-    """Its steps are in running order. `regions` are its repeats, which run before them.
+    """A validated pipeline. `open_pipeline` gives one, and Jupyter shows its graph.
 
-    `notices` are about its settings. If only one `stage` is asked for, the steps that it does not need are `unasked`.
+    Attributes
+    ----------
+    path : Path
+        Its file.
+    catalog : Catalog
+        The project's datasets and parameters, with the pipeline's own.
+    outputs : Path
+        The folder for run.json, the logs and the work files.
+    steps : list
+        Its stages in running order. Each has a `name`, the registered stage's name in `use`, and its `options`.
+    regions : dict of Pipeline
+        For each region's name, the repeated pipeline. They run before the steps.
+    notices : tuple
+        Warnings about its settings.
+    stage : str or None
+        The one stage that was asked for with `only`.
+    unasked : list
+        The steps that this stage does not need.
+    all_steps : list
+        `steps` and `unasked` together.
+    sources : list
+        The datasets that it reads and does not write.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> pipeline = fmgis.open_pipeline("pipelines/overlaps.yaml")
+    >>> [step.use for step in pipeline.steps], [dataset.name for dataset in pipeline.sources]
+    (['cadastre.overlaps'], ['parcels'])
     """
 
     path: Path
@@ -56,13 +86,18 @@ class Pipeline:
     def sources(self) -> list[Dataset]:
         return list(sources_of(self.steps).values())
 
-    def with_sources_checked(self) -> "Pipeline":
-        """Apart from the definition, so that a region's faulty sources stop no other region."""
-        Problems(missing_sources(self.steps, self.catalog)).raise_any()
-        return replace(self, steps=synthetic.kept_apart(self.steps, self.catalog.parameters))
-
     def only(self, stage: str) -> "Pipeline":
-        """With one stage, what it needs, and the checks on that. It may be a stage of the repeated pipeline."""
+        """Keep one stage, what it needs, and the checks on that.
+
+        Parameters
+        ----------
+        stage : str
+            Its name in this file, or in the repeated pipeline.
+
+        Returns
+        -------
+        Pipeline
+        """
         names = [step.name for step in self.steps]
         repeated = [step.name for region in self.regions.values() for step in region.steps]
         if stage not in names + repeated:
@@ -74,7 +109,13 @@ class Pipeline:
         return replace(self, steps=steps, regions=regions, stage=stage, unasked=unasked)
 
     def command(self) -> str:
-        """The command that runs this pipeline, with these parameters, from any folder."""
+        """Give the command that runs this pipeline with these parameters, from any folder.
+
+        Returns
+        -------
+        str
+            Passwords in it are starred.
+        """
         parameters, settings = self.catalog.parameters, {}
         for name, given in parameters.given.items():
             if given.value is None and parameters.defaults[name][0] is None:
@@ -84,10 +125,17 @@ class Pipeline:
         return command_line(self.path, settings, *(("--stage", self.stage) if self.stage else ()))
 
     def __repr__(self) -> str:
-        return f"Pipeline({self.path}: {', '.join(step.name for step in self.steps)})"
+        regions = f"; regions: {listing(self.regions)}" if self.regions else ""
+        return f"Pipeline({self.path}: {', '.join(step.name for step in self.steps)}{regions})"
 
     def _repr_svg_(self) -> str:
         return draw_graph(self.steps)
+
+
+def with_sources_checked(pipeline: Pipeline) -> Pipeline:
+    """Apart from the definition, so that a region's faulty sources stop no other region."""
+    Problems(missing_sources(pipeline.steps, pipeline.catalog)).raise_any()
+    return replace(pipeline, steps=synthetic.kept_apart(pipeline.steps, pipeline.catalog.parameters))
 
 
 def _with_checks(chosen: list[Step], steps: list[Step]) -> list[Step]:
@@ -104,12 +152,36 @@ def _with_checks(chosen: list[Step], steps: list[Step]) -> list[Step]:
 
 
 def open_pipeline(path: FilePath, params: Mapping[str, Any] | None = None) -> Pipeline:
-    """A validated pipeline. In Jupyter it shows its graph."""
-    pipeline = _define(Path(path), given_here(params), may_repeat=True)
+    """Read and validate a pipeline, without running its stages. The project's `stage_files` are executed.
+
+    Parameters
+    ----------
+    path : str or path
+        The pipeline's YAML file.
+    params : dict, optional
+        Values in place of the parameters' defaults, as in `run`.
+
+    Returns
+    -------
+    Pipeline
+
+    Raises
+    ------
+    PipelineError
+        With the file and line of each fault, such as an unknown stage, option or dataset.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> pipeline = fmgis.open_pipeline("pipelines/overlaps.yaml", {"sliver_width_m": 2})
+    >>> pipeline.steps[0].options
+    {'sliver_width_m': 2.0, 'smallest_m2': 0.01}
+    """
+    with called_from(project_language.caller_in(Path(path), params)):
+        pipeline = _define(Path(path), given_here(params), may_repeat=True)
     parameters = pipeline.catalog.parameters
-    unused = [
-        name for name, given in parameters.given.items() if name not in parameters.used and given.value is not None
-    ]
+    used = parameters.used | {project_language.PARAMETER}
+    unused = [name for name, given in parameters.given.items() if name not in used and given.value is not None]
     template = "The parameter {name} was set, but {pipeline} does not use it."
     return _noting(pipeline, *(Notice("warning", template, {"name": n, "pipeline": Path(path).name}) for n in unused))
 
@@ -161,11 +233,6 @@ def outputs_folder(parameters: Parameters, place: YamlLocation) -> Path:
     return Path(outputs)
 
 
-def catalog_path(pipeline: Path, named: str | None) -> Path | None:
-    nearest = [above / "catalog.yaml" for above in (pipeline.parent, *pipeline.parent.absolute().parents, Path())]
-    return pipeline.parent / named if named else next(filter(Path.is_file, nearest), None)
-
-
 def _catalog_of(file: PipelineFile, place: YamlLocation, given: dict[str, Given]) -> Catalog:
     path = catalog_path(place.path, file.catalog)
     if path is None:
@@ -205,11 +272,13 @@ def _shadowed(catalog: Catalog) -> Iterator[Notice]:
 def _regions(repeat: RepeatEntry, place: YamlLocation, outer: Parameters, outputs: Path) -> dict[str, Pipeline]:
     path = Path(outer.path(repeat.pipeline, place / "pipeline") or "")
     regions: dict[str, Pipeline] = {}
-    folders = {str(outputs).casefold(): "the whole run"}
+    folders = {str(outputs).casefold(): tr("the whole run")}
     for name, location, own in _members(repeat.over, place / "over", outer):
         if not name.strip(". ") or re.search(r'[\x00-\x1f/\\:*?"<>|]', name):
             raise PipelineError(
-                "{place}: {name!r} cannot name a region, for it cannot name a folder.", place=place / "over", name=name
+                "{place}: {name!r} cannot name a region, because it cannot name a folder.",
+                place=place / "over",
+                name=name,
             )
         region = {"name": Given(name, outer.folder), "path": Given(location, outer.folder)}
         inner = Parameters(outer.defaults, outer.given | region, outer.folder, used=outer.used)
@@ -221,17 +290,17 @@ def _regions(repeat: RepeatEntry, place: YamlLocation, outer: Parameters, output
         folder = str(pipeline.outputs).casefold()
         if name in regions or folder in folders:
             raise PipelineError(
-                "{place}: the region {name!r} has the same name or outputs as {folders}. Give each its own name, and "
+                "{place}: the region {name!r} has the same name or outputs as {other}. Give each its own name, and "
                 "set `outputs` from ${{name}}.",
                 place=place,
                 name=name,
-                folders=folders.get(folder, "another"),
+                other=folders.get(folder, repr(name)),
             )
         regions[name], folders[folder] = pipeline, repr(name)
     if not regions:
         shown = outer.fill(repeat.over, place / "over")
         raise PipelineError(
-            "{place}: {shown!r} matches no region. Check the path, or give a list.", place=place / "over", shown=shown
+            "{place}: {over!r} matches no region. Check the path, or give a list.", place=place / "over", over=shown
         )
     return _with_sample_kept_out(regions)
 

@@ -34,7 +34,7 @@ class StageFile:
         path = Path(os.path.normpath(folder / name))
         if path.suffix != ".py" or not path.is_relative_to(os.path.normpath(folder)):
             raise PipelineError(
-                "{place}: {name!r} is no .py file in the catalog's folder. Put it there.", place=place, name=name
+                "{place}: {name!r} is not a .py file in the catalog's folder. Put it there.", place=place, name=name
             )
         if not path.is_file():
             raise PipelineError("{place}: there is no file {path}. Check the name.", place=place, path=path)
@@ -81,10 +81,10 @@ def _execute(file: StageFile) -> dict[str, Stage]:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == name]
         line = lines[-1] if lines else getattr(error, "lineno", None) or 1
         raise PipelineError(
-            "{name}:{line}: these stages cannot be loaded. {name2}: {error}",
-            name=name,
+            "{file}:{line}: these stages cannot be loaded. {error_type}: {error}",
+            file=name,
             line=line,
-            name2=type(error).__name__,
+            error_type=type(error).__name__,
             error=error,
         ) from error
     return dict(stages)

@@ -9,10 +9,12 @@ from typing import Any
 
 from fmgis.core.atomic_files import refuse_to_overwrite
 from fmgis.core.digests import digest_of
+from fmgis.core.library_errors import one_of
 from fmgis.core.name_matching import did_you_mean
 from fmgis.core.notices import Notice
 from fmgis.core.redaction import redact
 from fmgis.errors import InputError, PipelineError
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Catalog, Dataset
 from fmgis.pipeline.config.file_schema import StageEntry, validate
 from fmgis.pipeline.config.stage_files import StageFile, own_stages
@@ -93,6 +95,9 @@ class Problems(list[str]):
         except PipelineError as error:
             self.append(str(error))
 
+    def add(self, place: YamlLocation, problem: str) -> None:
+        self.append(f"{place}: {problem}")
+
     def raise_any(self) -> None:
         if self:
             raise PipelineError("\n".join(dict.fromkeys(self)))
@@ -107,7 +112,7 @@ def bind_step(
     outputs: dict[str, list[Dataset]] = {}
     if stage is None:
         hint = did_you_mean(entry.use, own | all_stages())
-        problems.append(f"{place / 'use'}: there is no stage {entry.use!r}. {hint}")
+        problems.add(place / "use", tr("there is no stage {name!r}. {hint}", name=entry.use, hint=hint))
     else:
         problems += _port_problems(stage, "in", stage.inputs, entry.inputs, place)
         problems += _port_problems(stage, "out", stage.outputs, entry.outputs, place)
@@ -115,7 +120,7 @@ def bind_step(
             model = validate(stage.options, catalog.settings(entry.options, place / "with"), place / "with", "option")
             options, options_digest = option_values(model), digest_of(model.model_dump(mode="json"))
     if stage and not (stage.is_check or any(entry.outputs.values())):
-        problems.append(f"{place}: the stage {name!r} saves nothing. Name a dataset under `out`.")
+        problems.add(place, tr("the stage {name!r} saves nothing. Name a dataset under `out`.", name=name))
     for port_name, dataset_name in entry.inputs.items():
         port, at = stage.inputs.get(port_name) if stage else None, place / "in" / port_name
         with problems.noting():
@@ -124,7 +129,7 @@ def bind_step(
             elif repeated:
                 gathered[port_name] = _fitting(repeated.dataset(dataset_name, at), port, at, saving=False).name
             else:
-                problems.append(f"{at}: {entry.use} gathers regions. Add a `repeat` section to the pipeline.")
+                problems.add(at, tr("{use} gathers regions. Add a `repeat` section to the pipeline.", use=entry.use))
     for port_name, names in entry.outputs.items():
         port, at = stage.outputs.get(port_name) if stage else None, place / "out" / port_name
         for dataset_name in [names] if isinstance(names, str) else names:
@@ -139,27 +144,35 @@ def bind_step(
 def _port_problems(
     stage: Stage, side: str, ports: dict[str, Port], bound: dict[str, Any], place: YamlLocation
 ) -> list[str]:
-    unknown = [
-        f"{place / side / name}: {stage.name} has no {side}put {name!r}. {did_you_mean(name, ports)}"
-        for name in bound
-        if name not in ports
-    ]
+    if unknown := [name for name in bound if name not in ports]:
+        template = (
+            "{place}: {stage} has no input {name!r}. {hint}"
+            if side == "in"
+            else "{place}: {stage} has no output {name!r}. {hint}"
+        )
+        return [
+            tr(template, place=place / side / name, stage=stage.name, name=name, hint=did_you_mean(name, ports))
+            for name in unknown
+        ]
+    needs = "{place}: {stage} needs a dataset for {name!r} under `{side}`."
     missing = [name for name, port in ports.items() if port.required and name not in bound]
-    return unknown or [f"{place / side}: {stage.name} needs a dataset for {name!r} under `{side}`." for name in missing]
+    return [tr(needs, place=place / side, stage=stage.name, name=name, side=side) for name in missing]
 
 
 def _fitting(dataset: Dataset, port: Port | None, place: YamlLocation, *, saving: bool) -> Dataset:
     kind = dataset.kind
     if port and not (kind.saver_for(port.type) if saving else kind.loader_for(port.type)):
-        kinds = " or ".join(kinds_for(port.type, saving=saving))
-        needed = f"needs one of the kind {kinds}" if kinds else "has a type that no installed kind takes"
+        kinds = kinds_for(port.type, saving=saving)
         raise PipelineError(
-            "{place}: the dataset {dataset!r} is of the kind {kind}, but {keys!r} {needed}.",
+            "{place}: the dataset {dataset!r} is of the kind {kind}, but {port!r} needs one of the kind {kinds}."
+            if kinds
+            else "{place}: the dataset {dataset!r} is of the kind {kind}, but {port!r} has a type that no installed "
+            "kind takes.",
             place=place,
             dataset=dataset.name,
             kind=kind.name,
-            keys=place.keys[-1],
-            needed=needed,
+            port=place.keys[-1],
+            kinds=kinds and one_of(kinds),
         )
     if saving and dataset.path and kind.suffixes and not dataset.path.lower().endswith(kind.suffixes):
         raise PipelineError(
@@ -185,7 +198,8 @@ def in_order(steps: list[Step], problems: Problems) -> list[Step]:
     except graphlib.CycleError as error:
         cycle = error.args[1]
         place = next(step.place for step in steps if step.name == cycle[0])
-        problems.append(f"{place}: the stages form a cycle: {' -> '.join(cycle)}. Save one output to a new dataset.")
+        problem = tr("the stages form a cycle: {cycle}. Save one output to a new dataset.", cycle=" -> ".join(cycle))
+        problems.add(place, problem)
         return steps
     steps = steps if problems else sorted(steps, key=lambda step: bool(step.targets))
     ordered: dict[str, Step] = {}
@@ -246,12 +260,14 @@ def _clashes(steps: list[Step]) -> Iterator[str]:
             first, earlier = writers.setdefault(path, (step, dataset))
             # A database takes many writers.
             if (first is not step or earlier is not dataset) and not (dataset.kind.state and earlier.kind.state):
-                yield f"{step.place / 'out'}: {first.name!r} writes {path} already. Give each its own file."
+                problem = tr("{stage!r} writes {path} already. Give each its own file.", stage=first.name, path=path)
+                yield f"{step.place / 'out'}: {problem}"
             try:
                 if not dataset.kind.state:
                     refuse_to_overwrite(path, inputs)
             except InputError as error:
-                yield f"{step.place / 'out'}: the dataset {dataset.name!r} cannot be written. {error}"
+                problem = tr("the dataset {name!r} cannot be written. {error}", name=dataset.name, error=error)
+                yield f"{step.place / 'out'}: {problem}"
 
 
 def missing_sources(steps: list[Step], catalog: Catalog) -> Iterator[str]:
@@ -260,13 +276,14 @@ def missing_sources(steps: list[Step], catalog: Catalog) -> Iterator[str]:
             place = catalog.entries[dataset.name][1] / "path"
             cure = _cure_for_missing(Path(str(dataset.path)), catalog.parameters.folder)
             if dataset.kind.optional and dataset.parameter:
-                cure += f" To do without it, run with `--set {dataset.parameter}=`."
-            yield f"{place}: the dataset {dataset.name!r} has no file at {redact(dataset.path)}. {cure}"
+                cure += " " + tr("To do without it, run with `--set {parameter}=`.", parameter=dataset.parameter)
+            problem = tr("the dataset {name!r} has no file at {path}.", name=dataset.name, path=redact(dataset.path))
+            yield f"{place}: {problem} {cure}"
 
 
 def _cure_for_missing(path: Path, project: Path) -> str:
     if path.is_relative_to(project / "data") and not (project / "data").exists():
-        return "Name your own in the parameters, or write the sample with `fmgis init .` in the project's folder."
+        return tr("Name your own in the parameters, or write the sample with `fmgis init .` in the project's folder.")
     absent = next((part for part in [*reversed(path.parents), path] if not part.exists()), path)
     beside = [entry.name for entry in absent.parent.glob("*")]
-    return did_you_mean(absent.name, beside) if beside else "Check the path."
+    return did_you_mean(absent.name, beside) if beside else tr("Check the path.")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fmgis.core.notices import Notice
 from fmgis.errors import PipelineError
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Dataset
 from fmgis.pipeline.config.parameters import Parameters
 from fmgis.pipeline.config.steps import Step, sources_of, without_absent
@@ -83,8 +84,8 @@ def may_mix(parameters: Parameters) -> bool | None:
     value = parameters.value(PARAMETER)
     if value is not None and str(value).lower() not in ("true", "false"):
         raise PipelineError(
-            "{defaults}: {parameter} cannot be {value!r}. Give true or false.",
-            defaults=parameters.defaults[PARAMETER][1],
+            "{place}: {parameter} cannot be {value!r}. Give true or false.",
+            place=parameters.defaults[PARAMETER][1],
             parameter=PARAMETER,
             value=value,
         )
@@ -125,12 +126,17 @@ def kept_apart(steps: list[Step], parameters: Parameters) -> list[Step]:
 
 def _refusal(step: Step, synthetic: Dataset, other: Dataset, sample: object, own: object) -> str:
     if synthetic is other:
-        cure = f"Take the sample's files out of the dataset {synthetic.name!r}."
+        cure = tr("Take the sample's files out of the dataset {name!r}.", name=synthetic.name)
     elif name := synthetic.parameter:
-        cure = f"Name your own with `--set {name}=PATH`, or do without: `--set {name}=`."
+        cure = tr("Name your own with `--set {name}=PATH`, or do without: `--set {name}=`.", name=name)
     else:
-        cure = f"Give the dataset {synthetic.name!r} a file of your own."
-    return (
-        f"{step.place}: the stage {step.name!r} would mix the synthetic sample ({sample}) with other data ({own}). "
-        f"{cure} To mix them on purpose, run with `--set {PARAMETER}=true`."
+        cure = tr("Give the dataset {name!r} a file of your own.", name=synthetic.name)
+    return tr(
+        "{place}: the stage {stage!r} would mix the synthetic sample ({sample}) with other data ({own}). {cure} "
+        "To mix them on purpose, run with `--set mix_synthetic=true`.",
+        place=step.place,
+        stage=step.name,
+        sample=sample,
+        own=own,
+        cure=cure,
     )

@@ -12,7 +12,9 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from fmgis.core.library_errors import translate_phrases
 from fmgis.errors import PipelineError
+from fmgis.messages import tr
 
 MOST_BYTES = 1_000_000
 MOST_LEVELS = 40
@@ -22,6 +24,20 @@ Keys = tuple[str | int, ...]
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+# The parser's words for the usual slips.
+PARSER_PHRASES = (
+    "mapping values are not allowed here",
+    "sequence entries are not allowed here",
+    "could not find expected {mark}",
+    "found character {mark} that cannot start any token",
+    "found unknown escape character {mark}",
+    "found unexpected end of stream",
+    "expected <block end>, but found {found}",
+    "expected the node content, but found {found}",
+    "expected alphabetic or numeric character, but found {found}",
+    "expected escape sequence of {digits} hexdecimal numbers, but found {found}",
+    "expected ',' or {mark}, but got {found}",
+)
 
 
 @dataclass(frozen=True)
@@ -58,11 +74,11 @@ def parse_document(text: str, path: Path) -> tuple[Any, YamlLocation]:
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise PipelineError(
-            "{path}:{line}: this is not valid YAML ({problem}). Indent with spaces, not tabs. Put single quotes round "
+            "{path}:{line}: this is not valid YAML ({problem}). Indent with spaces, not tabs. Put single quotes around "
             "a text that holds a backslash, a colon, a star or a ${{parameter}}.",
             path=path,
             line=mark.line + 1,
-            problem=error.problem,
+            problem=translate_phrases(str(error.problem), PARSER_PHRASES),
         ) from error
     except YAMLError as error:
         raise PipelineError(
@@ -97,7 +113,7 @@ def _decode(path: Path) -> str:
         for number, line in enumerate(lines, 1):
             if not re.sub(rb"(^|\s)#[^'\"]*$|^\s*#.*", b"", line).isascii():
                 raise PipelineError(
-                    "{path}:{number}: this line is not UTF-8. Save the file as UTF-8.", path=path, number=number
+                    "{path}:{line}: this line is not UTF-8. Save the file as UTF-8.", path=path, line=number
                 ) from error
         return content.decode("ascii", errors="ignore")
 
@@ -117,18 +133,19 @@ class _Builder:
             if isinstance(event, events.NodeEvent):
                 found.append(self._value(event, ()))
                 if len(found) > 1 and found[-1] is not None:
-                    raise self._error(event, "a second document starts here. Keep one in each file.")
+                    raise self._error(event, tr("a second document starts here. Keep one in each file."))
         return found[0] if found else None
 
     def _value(self, event: Any, keys: Keys) -> Any:
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self._error(event, f"no anchor &{event.anchor} ends above. Quote a text that starts with a star.")
+                problem = tr("no anchor &{name} ends above. Quote a text that starts with a star.", name=event.anchor)
+                raise self._error(event, problem)
             value, size, height = self.anchors[event.anchor]
             self._count(event, size, len(keys) + height)
             return value
         if event.tag is not None and not str(event.tag).endswith((":str", ":int", ":float", ":bool", ":seq", ":map")):
-            raise self._error(event, f"the tag {event.tag} is not allowed. These files hold plain data.")
+            raise self._error(event, tr("the tag {tag} is not allowed. These files hold plain data.", tag=event.tag))
         values_before, deepest_before, self.deepest = self.values, self.deepest, 0
         self._count(event, 1, len(keys))
         if isinstance(event, events.ScalarEvent):
@@ -151,25 +168,30 @@ class _Builder:
         entries: dict[str, Any] = {}
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
-                raise self._error(event, "a key must be a plain name. Put quotes round a ${parameter}.")
+                raise self._error(event, tr("a key must be a plain name. Put quotes around a ${parameter}."))
             below = (*keys, event.value)
             if event.value in entries:
-                raise self._error(event, f"{event.value!r} stands on line {self.lines[below]} already. Keep one.")
+                problem = tr(
+                    "{key!r} stands on line {line} already. Keep one.", key=event.value, line=self.lines[below]
+                )
+                raise self._error(event, problem)
             self.lines[below] = event.start_mark.line + 1
             entries[event.value] = self._value(next(self.stream), below)
         merged = entries.pop("<<", [])
         for mapping in merged if isinstance(merged, list) else [merged]:
             if not isinstance(mapping, dict):
-                raise self._error(event, "<< merges mappings only.")
+                raise self._error(event, tr("<< merges mappings only."))
             entries = mapping | entries
         return entries
 
     def _count(self, event: Any, values: int, level: int) -> None:
         self.values, self.deepest = self.values + values, max(self.deepest, level)
         if level > MOST_LEVELS:
-            raise self._error(event, f"the nesting is deeper than the limit of {MOST_LEVELS} levels. Flatten it.")
+            problem = tr("the nesting is deeper than the limit of {most} levels. Flatten it.", most=MOST_LEVELS)
+            raise self._error(event, problem)
         if self.values > MOST_VALUES:
-            raise self._error(event, f"with its aliases expanded, the file passes the limit of {MOST_VALUES:,} values.")
+            problem = tr("with its aliases expanded, the file passes the limit of {most:,} values.", most=MOST_VALUES)
+            raise self._error(event, problem)
 
     def _error(self, event: Any, message: str) -> PipelineError:
         return PipelineError(f"{self.path}:{event.start_mark.line + 1}: {message}")

@@ -18,6 +18,7 @@ from fmgis.core.digests import FileState, digest_files, digest_of
 from fmgis.core.notices import Notice
 from fmgis.core.records import json_default
 from fmgis.errors import InputError, LockedError
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Dataset, Snapshot
 from fmgis.pipeline.config.steps import Step
 
@@ -27,6 +28,7 @@ RECEIPT = "receipt.json"
 VERSION = 1  # a work file of another version reads as missing, which costs only a rerun
 
 _LONGEST_NAME = 10  # Windows allows a whole path 260 characters
+_INPUT = "the input "  # English: the start of a stored key
 
 
 @dataclass(frozen=True)
@@ -258,13 +260,21 @@ class Snapshots:
                 self.files[target] = digests.remember_moved(before, target)
 
 
+def input_cause(port: str) -> str:
+    return _INPUT + port
+
+
+def _cause_in_words(cause: str) -> str:
+    return tr("the input {port}", port=cause.removeprefix(_INPUT)) if cause.startswith(_INPUT) else tr(cause)
+
+
 def dependency_digests(step: Step, contents: Snapshots, upstream: tuple[Notice, ...] | None) -> dict[str, str]:
-    """A digest of each thing that the outputs depend on, under the words that name it in a reason."""
+    """A digest of each thing that the outputs depend on, under its English name. These keys are stored."""
     causes = {"the stage's version": digest_of(step.use, step.stage.version), "the options": step.options_digest}
     if step.stage_files:
         causes["the project's stage file"] = digest_of([file.digest for file in step.stage_files])
     for port, dataset in step.inputs.items():
-        causes[f"the input {port}"] = digest_of(dataset.settings_digest(), contents.of(dataset).digests)
+        causes[input_cause(port)] = digest_of(dataset.settings_digest(), contents.of(dataset).digests)
     causes["the outputs' settings"] = digest_of(
         {
             port: sorted(
@@ -282,16 +292,17 @@ def reason_to_run(
     causes: dict[str, str], entry: CacheEntry | None, saved: list[Dataset], targets: list[Dataset], contents: Snapshots
 ) -> str | None:
     if entry is None:
-        return "no earlier result"
+        return tr("no earlier result")
     if changed := [cause for cause in causes | entry.causes if causes.get(cause) != entry.causes.get(cause)]:
-        return f"{', '.join(changed)} changed"
+        return tr("{causes} changed", causes=", ".join(map(_cause_in_words, changed)))
+    altered, missing = "the output {name} was altered", "the output {name} is missing"
     for dataset in saved:
         if len(contents.as_saved(dataset, entry.outputs[dataset.name])) < len(entry.outputs[dataset.name]):
-            return f"the output {dataset.name} {'was altered' if dataset.file.exists() else 'is missing'}"
+            return tr(altered if dataset.file.exists() else missing, name=dataset.name)
     for dataset in targets:
         try:
             if dataset.snapshot().digests != entry.outputs[dataset.name]:
-                return f"the output {dataset.name} was altered"
+                return tr(altered, name=dataset.name)
         except InputError:  # a table that was dropped. If it is anything else, the stage will say so.
-            return f"the output {dataset.name} is missing"
+            return tr(missing, name=dataset.name)
     return None

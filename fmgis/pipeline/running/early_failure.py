@@ -1,7 +1,7 @@
 """A run that fails before it can start must still not leave last night's `ok` in run.json."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,10 @@ from fmgis.core.notices import log
 from fmgis.core.records import Banner
 from fmgis.errors import FmgisError, PipelineError
 from fmgis.pipeline.config.catalog import Dataset
-from fmgis.pipeline.config.parameters import Parameters, command_line, given_here
-from fmgis.pipeline.config.pipeline import catalog_path, outputs_folder
-from fmgis.pipeline.config.yaml_reader import MOST_BYTES, YamlLocation, parse_document, read_document
+from fmgis.pipeline.config.faulty_files import readable_parameters
+from fmgis.pipeline.config.parameters import command_line
+from fmgis.pipeline.config.pipeline import outputs_folder
+from fmgis.pipeline.config.yaml_reader import YamlLocation
 from fmgis.pipeline.running.cache import LOGS, WorkFolder
 from fmgis.pipeline.running.publishing import finish_publishing, set_banner, stored_path
 from fmgis.pipeline.running.run_log import logging_to
@@ -58,17 +59,13 @@ def record_failure(outputs: Path, pipeline: Path | None, command: str | None, re
 
 
 def _folders_of(pipeline: Path, params: Mapping[str, Any]) -> list[Path]:
-    own, named = _what_can_be_read(pipeline)
-    catalog, place = catalog_path(pipeline, named), YamlLocation(pipeline)
-    shared = _what_can_be_read(catalog)[0] if catalog else {}
-    defaults = {name: (value, place) for name, value in (shared | own | dict(params)).items()}
-    home = (catalog or pipeline).parent.absolute()
+    parameters, catalog = readable_parameters(pipeline, params)
     with suppress(PipelineError):
-        outputs = outputs_folder(Parameters(defaults, given_here(params), home), place)
-        if last_record(outputs, pipeline) or ("outputs" in defaults and catalog and catalog.is_file()):
+        outputs = outputs_folder(parameters, YamlLocation(pipeline))
+        if last_record(outputs, pipeline) or ("outputs" in parameters.defaults and catalog and catalog.is_file()):
             return [outputs]
     # Not even the outputs' place can be read. The records say where this command has run.
-    roots = {home, pipeline.absolute().parent.parent}
+    roots = {parameters.folder, pipeline.absolute().parent.parent}
     folders = {record.parent for root in roots for record in root.glob("outputs/**/run.json")}
     return [folder for folder in sorted(folders) if _is_of_this_command(last_record(folder, pipeline), params)]
 
@@ -81,23 +78,3 @@ def _is_of_this_command(record: Mapping[str, Any], params: Mapping[str, Any]) ->
     if not record or settings(record["command"]) != given:
         return False
     return all(str(record["parameters"].get(name, params[name])) == str(params[name]) for name in given)
-
-
-def _what_can_be_read(path: Path) -> tuple[dict[str, Any], str | None]:
-    """A faulty file's parameters, and the catalog that it names."""
-    data: Any = None
-    with suppress(OSError):
-        try:
-            data = read_document(path)[0]
-        except PipelineError:
-            data = {"params": dict(reversed(list(_sound_lines(path))))}
-    data = data if isinstance(data, dict) else {}
-    params, catalog = data.get("params"), data.get("catalog")
-    return params if isinstance(params, dict) else {}, catalog if isinstance(catalog, str) else None
-
-
-def _sound_lines(path: Path) -> Iterator[tuple[str, Any]]:
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        for line in re.findall(r"^\s+(\w+: .*)", file.read(MOST_BYTES), re.MULTILINE):
-            with suppress(PipelineError):
-                yield from parse_document(line, path)[0].items()

@@ -9,6 +9,7 @@ from typing import Any, get_args
 from fmgis.core.records import RunStamp
 from fmgis.core.tasks import cluster_client, run_task
 from fmgis.errors import FmgisError, InputError, UnusableInputError
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Dataset, Snapshot
 from fmgis.pipeline.config.steps import Step
 from fmgis.pipeline.running.cache import placed_in
@@ -49,7 +50,8 @@ def _call_and_save(step: Step, given: dict[str, Any], work: Workspace, drafts: P
             "{stage} called sys.exit({code!r}). Raise an error instead.", stage=stage.name, code=ending.code
         ) from None
     if stage.is_check and result is not None:
-        raise TypeError(f"{stage.name} returned {result!r:.40}. A check refuses by raising; an output needs a type.")
+        template = "{stage} returned {result!r:.40}. A check refuses by raising; an output needs a type."
+        raise TypeError(tr(template, stage=stage.name, result=result))
     values = result._asdict() if stage.returns_several else {stage.output: result}
     for port, datasets in step.outputs.items():
         for dataset in datasets:

@@ -52,7 +52,7 @@ class Order:
             turn = list(jobs.values()) if step.targets or step.runs_alone else inputs
             after = [*start, *(first_inputs if step.stage.starts_early and not step.runs_alone else turn)]
             name = step.name if region is None else f"{region}/{step.name}"
-            job = Job(partial(take, step.name), after, {"inputs": inputs, "turn": turn}, "beside others", name, region)
+            job = Job(partial(take, step.name), after, {"inputs": inputs, "turn": turn}, "concurrent", name, region)
             if step.runs_alone:
                 job.manner, job.after = "alone", [*job.after, *self._last_alone]
                 start = self._last_alone = [job]

@@ -10,15 +10,23 @@ from fmgis.core import notices
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice, log
 from fmgis.core.records import Banner
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Dataset
-from fmgis.pipeline.config.pipeline import Pipeline
+from fmgis.pipeline.config.pipeline import Pipeline, with_sources_checked
 from fmgis.pipeline.config.steps import saved_by
 from fmgis.pipeline.running import publishing
 from fmgis.pipeline.running.cache import Snapshots
 from fmgis.pipeline.running.early_failure import record_failure
 from fmgis.pipeline.running.run_log import logging_to
-from fmgis.pipeline.running.run_record import Run, StageResult, explain, last_record, region_outputs_in
+from fmgis.pipeline.running.run_record import Run, StageResult, explain, folder_of, last_record, region_outputs_in
 from fmgis.pipeline.running.stage_runner import StageRunner
+
+_ENDINGS = {
+    "ran": "{stage}: ran in {seconds:.1f} s ({reason})",
+    "cached": "{stage}: cached ({reason})",
+    "skipped": "{stage}: skipped ({reason})",
+    "failed": "{stage}: failed ({reason})",
+}
 
 
 @dataclass
@@ -42,7 +50,7 @@ class RunKeeper:
         run, outputs = self.run, self.pipeline.outputs
         if not self.dry:
             if not (outputs / "run.json").exists():
-                self.pipeline.with_sources_checked()  # so that a mistyped first run leaves no folder
+                with_sources_checked(self.pipeline)  # so that a mistyped first run leaves no folder
             with ExitStack() as opening:
                 opening.enter_context(run.work.locked())
                 opening.enter_context(logging_to(run.log_file, as_json=self.json_logs, region=region))
@@ -66,7 +74,7 @@ class RunKeeper:
                 self._tell(name, result)
 
     def finish(self) -> None:
-        self.run.stages |= {step.name: StageResult("skipped", "not asked for") for step in self.pipeline.unasked}
+        self.run.stages |= {step.name: StageResult("skipped", tr("not asked for")) for step in self.pipeline.unasked}
         if not (self.dry or any(result.is_broken for result in self.run.stages.values())):
             self._publish()
         self._conclude()
@@ -86,7 +94,7 @@ class RunKeeper:
                 self._record_end()
 
     def _record_start(self) -> None:
-        log.debug("Run %s: %s", self.run.id, self.pipeline.command())
+        log.debug(tr("Run {id}: {command}", id=self.run.id, command=self.pipeline.command()))
         try:
             self.run.save()
         except OSError:
@@ -102,7 +110,7 @@ class RunKeeper:
         self.run.gone_outputs = {n: folder for n, folder in known.items() if n not in current and folder not in folders}
 
     def _check_sources(self) -> None:
-        self.run.pipeline = self.pipeline.with_sources_checked()
+        self.run.pipeline = with_sources_checked(self.pipeline)
         template = "The region {region} has gone: earlier runs had it. If that is right, delete or move its outputs."
         self.run.notices = [
             *self.pipeline.notices,
@@ -114,9 +122,11 @@ class RunKeeper:
 
     def _tell(self, name: str, result: StageResult) -> None:
         facts = {"stage": name, "status": result.status, "seconds": round(result.seconds, 3)}
-        timing = f" in {result.seconds:.1f} s" if result.status == "ran" else ""
         tell = log.error if result.status == "failed" else log.info
-        tell("%s: %s%s (%s)", name, result.status, timing, result.reason, extra={"facts": facts})
+        tell(
+            tr(_ENDINGS[result.status], stage=name, seconds=result.seconds, reason=result.reason),
+            extra={"facts": facts},
+        )
         if result.status == "ran":
             with suppress(OSError):  # only a progress note; the last save is the one that must succeed
                 self._save()
@@ -127,17 +137,17 @@ class RunKeeper:
         moves = []
         for step in steps:
             if (is_held := results[step.name].is_held) or step in skipped:
-                moves += publishing.moves_of(step, self.run.folder_of(step), contents, is_held=is_held)
+                moves += publishing.moves_of(step, folder_of(self.run, step), contents, is_held=is_held)
         publishing.publish(self.run.work, moves)
         self.run.published = True
         contents.moved((draft, target) for draft, target in moves if draft)
         for step in steps:
             with suppress(OSError):
-                self.run.folder_of(step).settle()
+                folder_of(self.run, step).settle()
         publishing.set_banner(saved_by(steps), None)
         for dataset in [d for step in steps for d in step.saved if d.name in results[step.name].unmade]:
             if dataset.file.is_file():
-                template = "{file} is no result of this run. It was kept, because it is not as fmgis wrote it."
+                template = "{file} is not a result of this run. It was kept, because it is not as fmgis wrote it."
                 self._warn(Notice("warning", template, {"file": dataset.file.name}))
         regions_ran = any(result.is_held for region in self.run.regions.values() for result in region.stages.values())
         if moves or regions_ran or not self._was_ok:
@@ -157,13 +167,16 @@ class RunKeeper:
         notices.post(notice)
 
     def _conclude(self) -> None:
+        of_region = "The region {region} failed. {error}\nTo run it alone:\n  {command}"
         failures = [
-            f"The region {name} failed. {region.error}\nTo run it alone:\n  {region.pipeline.command()}"
+            tr(of_region, region=name, error=region.error, command=region.pipeline.command())
             for name, region in self.run.regions.items()
             if region.status == "failed"
         ]
         failures += [
-            f"The stage {name} failed: {r.reason}" for name, r in self.run.stages.items() if r.status == "failed"
+            tr("The stage {stage} failed: {reason}", stage=name, reason=result.reason)
+            for name, result in self.run.stages.items()
+            if result.status == "failed"
         ]
         if failures:
             self.run.status, self.run.error = "failed", "\n".join(failures)
@@ -185,7 +198,7 @@ class RunKeeper:
         """Those that are ahead of the published files."""
         changed = []
         for step in self.pipeline.steps:
-            held, published = self.run.folder_of(step).held_entry(), self.run.folder_of(step).published_entry()
+            held, published = folder_of(self.run, step).held_entry(), folder_of(self.run, step).published_entry()
             if held and published:
                 changed += [d.name for d in step.targets if held.outputs.get(d.name) != published.outputs.get(d.name)]
         return tuple(changed)

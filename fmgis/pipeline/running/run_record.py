@@ -1,11 +1,9 @@
 """The record of a run: run.json, the past runs, and the same in Python."""
 
-import errno
 import json
-import os
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,15 +13,18 @@ import pandas as pd
 
 from fmgis.core import atomic_files
 from fmgis.core.display import notebook_html
+from fmgis.core.library_errors import describe_error
 from fmgis.core.notices import Notice
 from fmgis.core.records import RunStamp, record_json
 from fmgis.core.redaction import redact
+from fmgis.core.translation import Language
 from fmgis.core.versions import library_versions
-from fmgis.errors import FmgisError, InputError
+from fmgis.errors import InputError
+from fmgis.messages import tr, tr_word
 from fmgis.pipeline.config.catalog import Dataset
-from fmgis.pipeline.config.pipeline import Pipeline, open_pipeline
+from fmgis.pipeline.config.pipeline import Pipeline
 from fmgis.pipeline.config.steps import Step, saved_by
-from fmgis.pipeline.running.cache import FOLDER_NAME, LOGS, StageFolder, WorkFolder, placed_in
+from fmgis.pipeline.running.cache import LOGS, StageFolder, WorkFolder, placed_in
 from fmgis.pipeline.running.publishing import stored_path
 
 RECORD_VERSION = 1
@@ -54,11 +55,52 @@ def new_stamp() -> RunStamp:
     return RunStamp(f"{now:%Y%m%dT%H%M%SZ}-{uuid.uuid4().hex[:6]}", now)
 
 
-@dataclass
+@dataclass(repr=False)
 class Run:
-    """What happened in a run. `run.load(name)` gives one of its datasets, and `run.outputs` their paths.
+    """What happened in a run. `run` gives one, and so does a `RunError`, as its `run`.
 
-    A run is `partial` if it was asked for one stage, and left other results in its folder out of date.
+    Attributes
+    ----------
+    pipeline : Pipeline
+        What was run.
+    status : {"running", "ok", "partial", "failed", "interrupted"}
+        A run is partial if it was asked for one stage, and left other results in its folder out of date.
+    error : str or None
+        Why it failed.
+    id : str
+        Its name in run.json, in the reports and among the logs.
+    started : datetime
+        In UTC.
+    stamp : RunStamp
+        `id` and `started` as one value.
+    seconds : float
+        How long it took.
+    stages : dict
+        For each stage's name, its `status` (ran, cached, failed or skipped), the `reason` for that, its `seconds`, and
+        its statistics in `figures`.
+    finished_steps : list
+        The pipeline's steps that ran or were cached.
+    regions : dict of Run
+        For each region's name, its own run.
+    inputs : dict
+        For each dataset that was read, the digest of each file.
+    notices : list
+        The notices that belong to no single stage.
+    gone_outputs : dict of Path
+        The folder of each region in `gone`.
+    published : bool
+        Whether its results replaced the earlier ones.
+    log_file : Path
+        Its log.
+    work : WorkFolder
+        The work files.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> run = fmgis.run("pipelines/overlaps.yaml")
+    >>> run.status, run.published, run.outputs["overlaps"].name
+    ('ok', True, 'overlaps.gpkg')
     """
 
     pipeline: Pipeline
@@ -69,8 +111,8 @@ class Run:
     stages: dict[str, StageResult] = field(default_factory=dict)
     regions: dict[str, "Run"] = field(default_factory=dict)
     inputs: dict[str, dict[str, str]] = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list, repr=False)  # those of no single stage
-    gone_outputs: dict[str, Path] = field(default_factory=dict, repr=False)
+    notices: list[Notice] = field(default_factory=list)
+    gone_outputs: dict[str, Path] = field(default_factory=dict)
     published: bool = False
 
     @property
@@ -94,9 +136,6 @@ class Run:
     def work(self) -> WorkFolder:
         return WorkFolder(self.pipeline.outputs)
 
-    def folder_of(self, step: Step) -> StageFolder:
-        return self.work.stage(self.pipeline.path.stem, step.name)
-
     @property
     def finished_steps(self) -> list[Step]:
         done = {name for name, result in self.stages.items() if result.status in ("ran", "cached")}
@@ -104,51 +143,55 @@ class Run:
 
     @property
     def outputs(self) -> dict[str, Path]:
-        """The files that are up to date. After a failure, the new ones lie among the work files."""
+        """Each up-to-date result's path, by dataset. After a failure, the new ones are among the work files."""
         made = (d for step in self.finished_steps for d in step.written if d.name not in self.stages[step.name].unmade)
-        paths = {dataset.name: str(self.where_now(dataset).path) for dataset in made}
+        paths = {dataset.name: str(where_now(self, dataset).path) for dataset in made}
         return {name: Path(path) for name, path in paths.items() if "://" not in path and Path(path).exists()}
 
     @property
     def warnings(self) -> list[Notice]:
-        """Its own and its regions', with the balances in which something was left out unexpectedly."""
+        """Its own warnings and its regions', with the balances in which something was left out unexpectedly."""
         own = [n for n in self._all_notices() if n.topic == "warning" or (n.topic == "balance" and not n.is_routine)]
         return own + [notice for region in self.regions.values() for notice in region.warnings]
 
     def load(self, name: str) -> Any:
+        """Read a dataset as this run has it, also if the run failed and published nothing.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the catalog or in the pipeline.
+
+        Returns
+        -------
+        object
+            As from `Catalog.load`. A result that this run did not make is refused, even if an older file is there.
+        """
         for step in self.pipeline.all_steps:
-            result = self.stages.get(step.name, StageResult("skipped", "it was not reached"))
+            result = self.stages.get(step.name, StageResult("skipped", tr("it was not reached")))
             if result.status in ("failed", "skipped") and any(dataset.name == name for dataset in step.written):
                 raise InputError(
-                    "This run did not make {name!r}: {step} {status} ({reason}).",
+                    "This run did not make {name!r}: {stage} {status} ({reason}).",
                     name=name,
-                    step=step.name,
-                    status=result.status,
+                    stage=step.name,
+                    status=tr_word("status", result.status),
                     reason=result.reason,
                 )
             if name in result.unmade:
                 raise InputError(
-                    "This run did not make {name!r}: {step} had none to give. See its notices.",
+                    "This run did not make {name!r}: {stage} had none to give. See its notices.",
                     name=name,
-                    step=step.name,
+                    stage=step.name,
                 )
-        return self.where_now(self.pipeline.catalog.dataset(name, "The catalog")).load()
-
-    def where_now(self, dataset: Dataset) -> Dataset:
-        """The dataset as this run has it: a result is held among the work files until it is published."""
-        for step in self.finished_steps if dataset.path else ():
-            if any(saved.name == dataset.name for saved in step.saved):
-                is_held = self.stages[step.name].is_held and not self.published
-                return replace(placed_in(self.folder_of(step).held, dataset) if is_held else dataset, is_result=True)
-        return dataset
+        return where_now(self, self.pipeline.catalog.dataset(name, tr("The catalog"))).load()
 
     def save(self) -> None:
+        """Write run.json, and its copy among the logs. A run does this itself."""
         self.seconds = (datetime.now(UTC) - self.started).total_seconds()
         write_record(self.pipeline.outputs, self._record())
 
     def _all_notices(self) -> list[Notice]:
-        told = [*self.notices, *(notice for result in self.stages.values() for notice in result.notices)]
-        return list({str(notice): notice for notice in told}.values())
+        return each_once([*self.notices, *(notice for result in self.stages.values() for notice in result.notices)])
 
     def _record(self) -> dict[str, Any]:
         pipeline, notices = self.pipeline, self._all_notices()
@@ -173,11 +216,37 @@ class Run:
             "notices": [{"text": str(notice), **asdict(notice)} for notice in notices if not notice.is_routine],
         }
 
+    def __repr__(self) -> str:
+        parts = [f"{self.pipeline.path.name}: {self.status} in {self.seconds:.1f} s"]
+        for noun, results in ("regions", self.regions), ("stages", self.stages):
+            counts = Counter(result.status for result in results.values())
+            parts += [f"{noun}: {', '.join(f'{n} {status}' for status, n in counts.items())}"] if counts else []
+        return f"Run({'; '.join(parts)}; warnings: {len(self.warnings)})"
+
     def _repr_html_(self) -> str:
-        rows: list[tuple[Any, ...]] = [(name, r.status, r.seconds, r.error or "") for name, r in self.regions.items()]
-        rows += [(name, r.status, r.seconds, r.reason) for name, r in self.stages.items()]
-        table = pd.DataFrame(rows, columns=["stage", "status", "seconds", "reason"]).round(1)
-        return notebook_html(f"{self.pipeline.path.name}: {self.status}", table)
+        rows = [(name, tr_word("status", r.status), r.seconds, r.error or "") for name, r in self.regions.items()]
+        rows += [(name, tr_word("status", r.status), r.seconds, r.reason) for name, r in self.stages.items()]
+        headings = [tr_word("heading", name) for name in ("stage", "status", "seconds", "reason")]
+        title = f"{self.pipeline.path.name}: {tr_word('status', self.status)}"
+        return notebook_html(title, pd.DataFrame(rows, columns=headings).round(1))
+
+
+def folder_of(run: Run, step: Step) -> StageFolder:
+    return run.work.stage(run.pipeline.path.stem, step.name)
+
+
+def where_now(run: Run, dataset: Dataset) -> Dataset:
+    """The dataset as this run has it: a result is held among the work files until it is published."""
+    for step in run.finished_steps if dataset.path else ():
+        if any(saved.name == dataset.name for saved in step.saved):
+            is_held = run.stages[step.name].is_held and not run.published
+            return replace(placed_in(folder_of(run, step).held, dataset) if is_held else dataset, is_result=True)
+    return dataset
+
+
+def each_once(notices: Iterable[Notice]) -> list[Notice]:
+    """By their English, because the cache depends on them, and must not depend on the language."""
+    return list({notice.text(Language("en")): notice for notice in notices}.values())
 
 
 def _balance(notice: Notice) -> dict[str, Any]:
@@ -185,11 +254,7 @@ def _balance(notice: Notice) -> dict[str, Any]:
 
 
 def explain(error: BaseException) -> str:
-    if not isinstance(error, Exception):
-        return "The run was stopped."
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The disk is full ({error.strerror}). Free some space, with `fmgis clean` for one, and run again."
-    return redact(str(error) if isinstance(error, FmgisError | OSError) else f"{type(error).__name__}: {error}")
+    return describe_error(error) if isinstance(error, Exception) else tr("The run was stopped.")
 
 
 def bare_record(run: RunStamp, status: str, error: str | None, pipeline: Path, command: str) -> dict[str, Any]:
@@ -259,39 +324,3 @@ def recorded_figures(pipeline: Pipeline, stage: str) -> dict[str, Any]:
         if record["pipeline"] == pipeline.path.name and entry.get("status") in ("ran", "cached"):
             return {name: value for name, value in entry.items() if name not in _STAGE_KEYS}
     return {}
-
-
-def output_folders(where: Path, params: dict[str, Any]) -> list[Path]:
-    """Those of a pipeline file with these parameters, or all those in or below a folder."""
-    if not where.is_dir():
-        pipeline = open_pipeline(where, params)
-        folders = [pipeline.outputs, *(region.outputs for region in pipeline.regions.values())]
-        return [folder for folder in folders if (folder / FOLDER_NAME).is_dir()]
-    if params:
-        raise InputError("--set belongs to a pipeline. Name the pipeline's file, not a folder.")
-    found = []
-    for folder, below, _ in os.walk(where):
-        found += [Path(folder)] if FOLDER_NAME in below else []
-        below[:] = sorted(name for name in below if not name.startswith("."))
-    return found
-
-
-def list_runs(folders: list[Path]) -> list[tuple[str, ...]]:
-    """Start, status, seconds, pipeline, stages and log of each run, the oldest first."""
-    rows = []
-    for folder in folders:
-        records = sorted(past_runs(folder), key=lambda record: record["started"])
-        for record in records:
-            # A killed run could not say so itself. It is known by the lock that it no longer holds.
-            dead = record["status"] == "running" and not (record is records[-1] and WorkFolder(folder).is_locked())
-            counts = Counter(stage["status"] for stage in record["stages"].values())
-            row = (
-                record["started"][:19].replace("T", " "),
-                "killed" if dead else record["status"],
-                f"{record['seconds']:.1f}",
-                record["pipeline"],
-                ", ".join(f"{count} {status}" for status, count in counts.items()),
-                str(folder / LOGS / f"{record['id']}.log"),
-            )
-            rows.append((record["started"], row))
-    return [row for _, row in sorted(rows)]

@@ -15,7 +15,9 @@ from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import cluster_client
 from fmgis.core.tasks.cores import Cores, current_cores
 from fmgis.errors import FmgisError, InputError, RunError, UnusableInputError
+from fmgis.messages import tr
 from fmgis.pipeline.config.pipeline import Pipeline, open_pipeline
+from fmgis.pipeline.config.project_language import caller_in
 from fmgis.pipeline.running.early_failure import record_undefined
 from fmgis.pipeline.running.order import Order
 from fmgis.pipeline.running.run_keeper import RunKeeper
@@ -35,12 +37,53 @@ def run(
     json_logs: bool = False,
     stage: str | None = None,
 ) -> Run:
-    """Run a pipeline file, or only one `stage` of it and what that needs.
+    """Run a pipeline, redoing only what has changed.
 
-    If a stage fails, the others finish, no result is replaced, and a `RunError` is raised. A failed region stops no
-    other, and raises it too.
+    Results are replaced together, and only if every stage passes. Messages are in the project's `language`, unless
+    FMGIS_LANGUAGE is set.
+
+    Parameters
+    ----------
+    pipeline : str or path
+        The pipeline's YAML file.
+    params : dict, optional
+        Values in place of the parameters' defaults, as `--set` gives them. A relative path starts from the current
+        folder, and None leaves a dataset out.
+    workers : int, optional
+        The number of cores to use. By default all.
+    scheduler : str, optional
+        The address of a dask cluster to run on. Its workers must see the project at the same path.
+    force : bool, default False
+        Run every stage, also those that are cached.
+    json_logs : bool, default False
+        Write the log file with one JSON object on each line.
+    stage : str, optional
+        Run only this stage, and what it needs.
+
+    Returns
+    -------
+    Run
+        Its `outputs` are the results' paths, and its `load` reads one.
+
+    Raises
+    ------
+    PipelineError
+        If the files are wrong, or an input is missing. Nothing was run.
+    RunError
+        If a stage or a region failed. The others have finished, and the error's `run` holds what they did.
+    LockedError
+        If another run is writing to the same folder.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> run = fmgis.run("pipelines/overlaps.yaml")
+    >>> run.stages["overlaps"].figures
+    {'overlaps': 0, 'slivers': 0}
+    >>> fmgis.run("pipelines/overlaps.yaml").stages["overlaps"].status
+    'cached'
     """
-    with called_from(caller.get()._replace(pipeline=True)):
+    with called_from(caller_in(Path(pipeline), params)._replace(pipeline=True)):
         try:
             definition = open_pipeline(pipeline, params)
         except Exception as error:
@@ -51,13 +94,17 @@ def run(
         caller.set(caller.get()._replace(parameters=names))
         done = Run(definition.only(stage) if stage else definition)
         _go(RunKeeper(done, force, json_logs=json_logs), partial(_computing_on, workers, scheduler))
-    if done.status == "failed":
-        errors = [result.error for result in done.stages.values() if result.error]
-        refused = errors and all(isinstance(error, UnusableInputError) for error in errors)
-        kept = "" if done.published else "No result was replaced, and finished work is kept. "
-        message = f"{done.error}\n{kept}The log is {done.log_file}. To run it again:\n  {done.pipeline.command()}"
-        raise RunError(message, done, 2 if refused else 1) from next(iter(errors), None)
+        if done.status == "failed":
+            errors = [result.error for result in done.stages.values() if result.error]
+            refused = errors and all(isinstance(error, UnusableInputError) for error in errors)
+            raise RunError(_failure_message(done), done, 2 if refused else 1) from next(iter(errors), None)
     return done
+
+
+def _failure_message(done: Run) -> str:
+    kept = "" if done.published else tr("No result was replaced, and finished work is kept.") + " "
+    again = tr("The log is {log}. To run it again:\n  {command}", log=done.log_file, command=done.pipeline.command())
+    return f"{done.error}\n{kept}{again}"
 
 
 def plan(pipeline: Pipeline) -> Run:
@@ -101,7 +148,8 @@ class _Region:
 
     def add_to(self, order: Order) -> None:
         if not self.keeper.dry:
-            order.jobs.append(Job(partial(log.info, "Region %s", self.name, extra={"facts": {"region": self.name}})))
+            heading = tr("Region {region}", region=self.name)
+            order.jobs.append(Job(partial(log.info, heading, extra={"facts": {"region": self.name}})))
         order.add_region(self.name, self.keeper.pipeline, self._begin, self._take, self._end)
 
     def _begin(self) -> None:
@@ -115,7 +163,7 @@ class _Region:
         self._unless_failed(self.keeper.finish)
         if self.error:
             self.keeper.abort(self.error)
-            log.debug("The region %s failed: %s", self.name, self.keeper.run.error)
+            log.debug(tr("The region {region} failed: {error}", region=self.name, error=self.keeper.run.error))
         self.whole.regions[self.name] = self.keeper.run
 
     def _unless_failed(self, work: Callable[[], None]) -> None:
@@ -157,8 +205,8 @@ def _require_shared(keeper: RunKeeper) -> None:
             blind = [worker for worker, sees in client.run(probe.is_dir).items() if not sees]
         if blind:
             raise InputError(
-                "The workers {blind} do not see {folder}. Mount the project's folder at the same path on every "
+                "The workers {workers} do not see {folder}. Mount the project's folder at the same path on every "
                 "machine.",
-                blind=listing(blind),
+                workers=listing(blind),
                 folder=folder,
             )

@@ -43,7 +43,7 @@ class Job:
     work: Callable[[], None]
     after: list["Job"] = field(default_factory=list, repr=False)
     later: dict[Awaited, list["Job"]] = field(default_factory=dict, repr=False)
-    manner: Literal["beside others", "brief", "alone"] = "brief"
+    manner: Literal["concurrent", "brief", "alone"] = "brief"
     name: str = ""
     region: str | None = None
 
@@ -134,7 +134,7 @@ class _Schedule:
         self.running.append(progress)
         if progress.thread:
             progress.go_on.put(None)
-        elif progress.job.manner == "beside others" and self.cores.count > 1:
+        elif progress.job.manner == "concurrent" and self.cores.count > 1:
             progress.holder.claim = partial(self._claim, progress)
             progress.thread = threading.Thread(target=copy_context().run, args=[self._in_thread, progress], daemon=True)
             progress.thread.start()

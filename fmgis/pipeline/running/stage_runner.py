@@ -10,11 +10,27 @@ from fmgis.core import atomic_files, notices
 from fmgis.core.digests import digest_of
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice, log
+from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Snapshot
 from fmgis.pipeline.config.steps import Step, downstream_of, sources_of, upstream_steps, with_upstream
-from fmgis.pipeline.running.cache import CacheEntry, Snapshots, dependency_digests, placed_in, reason_to_run
+from fmgis.pipeline.running.cache import (
+    CacheEntry,
+    Snapshots,
+    dependency_digests,
+    input_cause,
+    placed_in,
+    reason_to_run,
+)
 from fmgis.pipeline.running.execute_stage import execute, load, runs_on_a_worker
-from fmgis.pipeline.running.run_record import Run, StageResult, explain, recorded_figures
+from fmgis.pipeline.running.run_record import (
+    Run,
+    StageResult,
+    each_once,
+    explain,
+    folder_of,
+    recorded_figures,
+    where_now,
+)
 from fmgis.pipeline.running.schedule import Awaited, wait_for
 from fmgis.pipeline.workspace import RegionResult, Workspace
 
@@ -66,7 +82,7 @@ class StageRunner:
                 self._take_turn()
                 raise
         except Exception as error:
-            log.debug("The stage %s raised:", self.defined.name, exc_info=error)
+            log.debug(tr("The stage {stage} raised:", stage=self.defined.name), exc_info=error)
             failures = {"failed": error.failures} if hasattr(error, "failures") else {}
             return StageResult("failed", explain(error), 0, failures, tuple(own), is_broken=True, error=error)
 
@@ -81,11 +97,11 @@ class StageRunner:
         """With its inputs as this run has them."""
         step = self.defined.without({name for result in self._makers().values() for name in result.unmade})
         step = step if self._has_inputs else step.before_its_turn()
-        return replace(step, inputs={port: self.run.where_now(dataset) for port, dataset in step.inputs.items()})
+        return replace(step, inputs={port: where_now(self.run, dataset) for port, dataset in step.inputs.items()})
 
     def _upstream(self) -> tuple[Notice, ...]:
         told = [*self.run.notices, *(n for result in self._makers().values() for n in result.notices)]
-        return tuple({str(notice): notice for notice in (*told, *self.defined.notices)}.values())
+        return tuple(each_once([*told, *self.defined.notices]))
 
     def _wait_for(self, awaited: Awaited) -> None:
         start = time.perf_counter()
@@ -106,19 +122,23 @@ class StageRunner:
     def _reason_not_to_run(self) -> StageResult | None:
         step, steps, makers = self._step(), self.run.pipeline.steps, self._makers()
         if waiting := [name for name, result in makers.items() if result.is_broken]:
-            return StageResult("skipped", f"{listing(waiting)} did not finish", is_broken=True)
+            return StageResult("skipped", tr("{stages} did not finish", stages=listing(waiting)), is_broken=True)
         if lacking := step.lacking():
-            return StageResult("skipped", f"{listing(lacking)} not given", unmade=tuple(d.name for d in step.saved))
+            reason = tr("{datasets} not given", datasets=listing(lacking))
+            return StageResult("skipped", reason, unmade=tuple(d.name for d in step.saved))
         earlier = self._results_of(steps[: steps.index(self.defined)] if step.targets else [])
         if failed := [name for name, result in earlier.items() if result.status == "failed"]:
-            return StageResult("skipped", f"{listing(failed)} failed, so nothing is changed", is_broken=True)
+            reason = tr("{stages} failed, so nothing is changed", stages=listing(failed))
+            return StageResult("skipped", reason, is_broken=True)
         regions = self.run.regions.items() if step.gathered else ()
         busy = [name for name, region in regions if any(r.status == "ran" for r in region.stages.values())]
         busy += [name for name, result in makers.items() if result.status == "ran"]
-        return StageResult("ran", f"if {listing(busy)} gives a new result") if self.dry and busy else None
+        if self.dry and busy:
+            return StageResult("ran", tr("if {stages} gives a new result", stages=listing(busy)))
+        return None
 
     def _bring_up_to_date(self, own: list[Notice]) -> StageResult:
-        folder, reason = self.run.folder_of(self.defined), "forced"
+        folder, reason = folder_of(self.run, self.defined), tr("forced")
         held, published = folder.held_entry(), folder.published_entry()
         # The published results still count: a refused input may simply have been taken back.
         entries = [] if self.force else [held, published] if held and published else [held or published]
@@ -152,7 +172,7 @@ class StageRunner:
         for notice in () if self.dry else entry.notices:
             notices.post(notice)
         figures = entry.figures | {name: 0 for name in entry.figures if name.endswith("_computed")}
-        reason = "kept from a run that published nothing" if is_held else "nothing changed"
+        reason = tr("kept from a run that published nothing" if is_held else "nothing changed")
         said, unmade = tuple(entry.notices), _unmade(entry.outputs)
         return StageResult("cached", reason, 0, figures, said, entry.made_by, is_held, unmade=unmade)
 
@@ -166,7 +186,7 @@ class StageRunner:
                     atomic_files.require_replaceable(dataset.file)
 
     def _execute(self, gathered: dict[str, Any], last: CacheEntry | None) -> _Made:
-        run, step, folder = self.run, self._step(), self.run.folder_of(self.defined)
+        run, step, folder = self.run, self._step(), folder_of(self.run, self.defined)
         if self._has_turn:
             self._require_publishable()
         folder.begin()
@@ -179,7 +199,7 @@ class StageRunner:
             work = Workspace(folder.store, scratch, self._upstream(), run_id=run.id, started=run.started, gone=run.gone)
             if step.stage.has_workspace:
                 upstream = with_upstream({step.name}, run.pipeline.steps)[:-1]
-                work.earlier_stores = tuple(run.folder_of(other).store for other in upstream)
+                work.earlier_stores = tuple(folder_of(run, other).store for other in upstream)
                 work.previous = last.figures if last else recorded_figures(run.pipeline, step.name)
             if not self._has_turn:
                 self._work, work.wait_for_turn = work, self._take_turn
@@ -204,14 +224,14 @@ class StageRunner:
         for port, dataset_name in step.gathered.items():
             results, seen = [], []
             for name, region in self.run.regions.items():
-                dataset = region.where_now(region.pipeline.catalog.dataset(dataset_name, step.place))
+                dataset = where_now(region, region.pipeline.catalog.dataset(dataset_name, step.place))
                 usable = region.status == "ok" and dataset_name in region.outputs | sources_of(region.pipeline.steps)
                 loader = partial(dataset.load, step.stage.inputs[port].type) if usable else None
                 figures, warnings = _lasting_figures(region), tuple(region.warnings)
                 results.append(RegionResult(name, region.error, region.pipeline.command(), loader, figures, warnings))
                 digests = usable and dataset.snapshot().digests
                 seen.append((name, region.error, digests, figures, [asdict(notice) for notice in warnings]))
-            gathered[port], causes[f"the input {port}"] = results, digest_of(seen)
+            gathered[port], causes[input_cause(port)] = results, digest_of(seen)
         return gathered, causes
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import fmgis
+from fmgis.pipeline.config.pipeline import with_sources_checked
 from fmgis.pipeline.config.synthetic import is_synthetic
 from fmgis.sample import region as sample
 from tests.commands import fmgis_here
@@ -30,7 +31,7 @@ def released(new):
 
 
 def checked(pipeline=REGIONAL, **params):
-    return {step.name: step for step in fmgis.open_pipeline(pipeline, params).with_sources_checked().steps}
+    return {step.name: step for step in with_sources_checked(fmgis.open_pipeline(pipeline, params)).steps}
 
 
 def warnings(steps):
