@@ -107,7 +107,7 @@ def _usage_errors_translated() -> Iterator[None]:
         if current_language() == "en" or type(error).__name__ == "NoArgsIsHelpError":  # whose message is the help
             raise
         faults = getattr(error.__cause__, "errors", None)  # newer releases check values with pydantic
-        error.message = broken_rule(faults()[0]) if faults else translate_phrases(error.message, VALUE_PHRASES)
+        error.message = translate_phrases(broken_rule(faults()[0]) if faults else error.message, VALUE_PHRASES)
         if error.ctx:
             hint = tr("Try '{command} --help' for help.", command=error.ctx.command_path)
             typer.echo(f"{error.ctx.get_usage()}\n{hint}\n", err=True)

@@ -79,7 +79,7 @@ def test_a_file_that_the_catalog_does_not_name_gives_no_stages(office):
         ("office.py", "from fmgis_notes", "from absent", "office.py:3: these stages cannot be loaded. ModuleNotFound"),
         ("office.py", "first: Note", "first", "annotate first"),
         ("catalog.yaml", "office.py", "ofice.py", "catalog.yaml:2: there is no file"),
-        ("catalog.yaml", "office.py", "../office.py", "no .py file in the catalog's folder"),
+        ("catalog.yaml", "office.py", "../office.py", "not a .py file in the catalog's folder"),
     ],
 )
 def test_a_faulty_file_is_named_before_any_work(office, file, old, new, words):

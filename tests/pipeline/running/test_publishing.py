@@ -130,7 +130,7 @@ def test_a_skipped_stages_results_go_but_an_edited_one_stays_with_a_warning(toni
     tonight.write("out/one/joined.txt", "the forester's own notes")
     said = fmgis_here("run", P, "--set", "source=")
     assert sorted(file.name for file in Path("out/one").iterdir() if file.is_file()) == ["joined.txt", "run.json"]
-    assert "joined.txt is no result of this run" in said
+    assert "joined.txt is not a result of this run" in said
 
 
 def test_one_stage_runs_alone_and_the_folder_is_partial_until_a_whole_run(tonight):
