@@ -115,9 +115,8 @@ class ParcelCanopy:
         missing = [tile for tile in tiles if tile.key not in survey.store]
         prepare_ground([tile.window for tile in missing])
         tasks = {tile_name(tile.bounds): tile.sums for tile in tiles}
-        values = _statistics(
-            shapely.area(polygons), tiles, list(run_to_the_end(tasks, tr("Canopy by parcel")).values())
-        )
+        sums = run_to_the_end(tasks, tr("Canopy by parcel"))
+        values = _statistics(shapely.area(polygons), tiles, list(sums.values()))
         if not values[:, -1].any():
             notify("warning", "The point cloud covers none of the parcels, so they have no canopy statistics.")
         by_part = np.split(values, np.cumsum([len(part.rows) for part in parts])[:-1])
