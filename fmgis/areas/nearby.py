@@ -48,11 +48,11 @@ class NearbyShapes:
         """Bring the layer to `crs`, and repair its outlines. The user is told of those, and of rows without an area."""
         shapes, repaired, rejected = cls.stored(layer if crs is None else in_crs(layer, crs), scratch)
         if rows := _numbered(repaired):
-            template = "Outlines of the other layer that were repaired: {count:,}. They are in the rows {rows}."
-            notify("warning", template, count=len(rows), rows=listing(rows, most=3))
+            template = "Outlines of the other layer that were repaired: {count:,}. They are in the rows {notes}."
+            notify("warning", template, count=len(rows), notes=listing(rows, most=3))
         if rows := _numbered(rejected):
-            template = "Rows of the other layer that were left out, having no area: {count:,}. They are {rows}."
-            notify("warning", template, count=len(rows), rows=listing(rows, most=3))
+            template = "Rows of the other layer that were left out, having no area: {count:,}. They are {notes}."
+            notify("warning", template, count=len(rows), notes=listing(rows, most=3))
         return shapes
 
     @classmethod

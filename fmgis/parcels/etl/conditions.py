@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
+from fmgis.core.library_errors import broken_rule
 from fmgis.core.name_matching import did_you_mean, listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
@@ -94,8 +95,7 @@ def parsed(model: type[Model], given: Specification) -> list[Model]:
             models.append(model.model_validate(entry))
         except ValidationError as error:
             fault = error.errors()[0]
-            said = fault["msg"].removeprefix("Value error, ")  # English: pydantic's own
-            reason = ": ".join([*map(str, fault["loc"][:1]), said])
+            reason = ": ".join([*map(str, fault["loc"][:1]), broken_rule(fault)])
             template = (
                 "The condition {entry!r:.200} cannot be used. {reason}"
                 if model is Condition
