@@ -158,6 +158,8 @@ def _fault(part: gpd.GeoDataFrame, column: RegisterColumn) -> tuple[str, str] | 
         with collecting(silent=True):  # the check itself says what it assumes
             column.areas_m2(part, place)
     except InputError:
+        if not rows:  # an option is wrong, not the column
+            raise
         return str(parcel_ids(part).iloc[rows[-1]]), str(part[column.name].iloc[rows[-1]])[:40]
     return None
 

@@ -242,3 +242,9 @@ def test_a_tolerance_may_be_given_by_its_terms_as_in_a_pipeline():
     for terms, reason in ({"rot": 1}, "Did you mean 'root'"), ({"bands": 5}, "bands is 5"), ({}, "^A tolerance needs"):
         with pytest.raises(InputError, match=reason):
             tolerance_rule(terms)
+
+
+def test_a_wrong_decimal_mark_is_not_blamed_on_a_column_that_was_guessed():
+    parcels = gpd.GeoDataFrame({"Tapu Alanı": ["100"]}, geometry=[shapely.box(5e5, 44e5, 500_010, 4_400_010)], crs=5254)
+    with pytest.raises(InputError, match="not a decimal mark"):
+        check_registered_areas(parcels, decimal=";")
