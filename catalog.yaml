@@ -11,6 +11,8 @@ params:
   id: null            # the column, or [columns], that identify a parcel; by default parcel_id, if there is one
   resolution: null    # of DEMs, in metres; by default 1
   language: en        # of reports and workbooks: en or tr
+  office: null        # at the head of every report: a name, or a list of lines
+  signatures: null    # at its foot, with room to sign: [Prepared by, Approved by], or {Prepared by: NAME, Approved by: NAME}
   outputs: outputs/${region}
   cadastre: ${outputs}/cadastre.gpkg    # or postgresql://USER@HOST/DATABASE; loaded only if the parcels have an id
   cadastre_schema: cadastre             # in PostGIS

@@ -27,6 +27,8 @@ repeat:
     id: ${id}
     closure: ${closure}
     language: ${language}
+    office: ${office}
+    signatures: ${signatures}
     cadastre: ${cadastre}    # one for all regions
     cadastre_schema: ${cadastre_schema}
     max_retired_percent: ${max_retired_percent}

@@ -2,8 +2,8 @@
 
 import json
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any, Literal
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
 
 import pandas as pd
 
@@ -14,16 +14,24 @@ from fmgis.errors import InputError
 
 @dataclass(frozen=True)
 class RunStamp:
-    """Which run, as its run.json names it. `started` is in UTC."""
+    """Which run, as its run.json names it. `started` is in UTC. `inputs` name the files behind one of its reports."""
 
     id: str
     started: datetime
+    inputs: tuple[str, ...] = ()
+
+    @classmethod
+    def now(cls, inputs: tuple[str, ...] = ()) -> Self:
+        """Outside a pipeline, where a result has a date but no run."""
+        return cls("", datetime.now(UTC), inputs)
 
     @property
     def time(self) -> str:
         return f"{self.started:%Y-%m-%d %H:%M}"
 
     def line(self, say: Language) -> str:
+        if not self.id:
+            return say("Made on {date}.", date=f"{self.started.astimezone():%Y-%m-%d}")
         return say("Made on {time} UTC by the run {id}.", time=self.time, id=self.id)
 
 

@@ -40,6 +40,7 @@ class DatasetKind:
     optional: bool = False
     version: int = 1
     meanings: Mapping[str, str] = field(default_factory=dict)
+    shared_options: tuple[str, ...] = ()
     loaders: dict[Any, Callable[..., Any]] = field(default_factory=dict)
     savers: dict[Any, Callable[..., Any]] = field(default_factory=dict)
     lazy_types: set[Any] = field(default_factory=set)

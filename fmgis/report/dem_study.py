@@ -6,19 +6,20 @@ import pandas as pd
 
 from fmgis.core.notices import Notice
 from fmgis.core.translation import Language, LanguageCode
-from fmgis.report.page import Page
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.terrain.study.experiment import Experiment, Factor
 from fmgis.terrain.study.plots import class_names
 from fmgis.terrain.study.run import DemStudy
 from fmgis.terrain.study.statistical_tests import findings_table
 
-_MOST_ROWS, _MOST_PRINTED_ROWS = 300, 25
+_MOST_ROWS = 300
 
 
 def dem_study_page(study: DemStudy, name: str, language: LanguageCode = "en", notices: Iterable[Notice] = ()) -> Page:
     say = Language(language)
     page = Page(say("Judging a DEM"), say, subtitle=name)
     _headlines(page, study)
+    _flag(page, study)
     _what_was_studied(page, study)
     _gross_errors(page, study)
     _experiment(page, study.experiment)
@@ -26,6 +27,8 @@ def dem_study_page(study: DemStudy, name: str, language: LanguageCode = "en", no
     _classes(page, study)
     _sample(page, study)
     _terms(page, study.experiment.alpha)
+    _runs(page, study.experiment)
+    _zones(page, study)
     page.notices(notices)
     return page
 
@@ -36,17 +39,33 @@ def _headlines(page: Page, study: DemStudy) -> None:
     page.headline(say("Least RMSE"), say.number(found.figures.rmse_m, 3), unit="m", note=best.label(say))
     spacing, flagged = say.number(found.spacing_m, 2), say.number(len(study.gross_errors.points))
     page.headline(say("Point spacing"), spacing, unit="m", note=say("mean, to the nearest point"))
-    page.headline(say("Gross errors"), flagged, note=say("flagged among {count:,} points", count=count))
+    page.headline(say("Gross errors"), flagged, note=say("flagged among {count:# point|# points}", count=count))
     to_hold = say("to hold {tolerance:g} m", tolerance=study.sample.tolerance_m)
     page.headline(say("Points needed"), say.number(len(study.sample.points)), note=to_hold)
     if study.points.plots:
         template = (
-            "This is a sample: {count:,} of {total:,} points, all those in {plots:,} round plots. Gross errors, the "
-            "experiment and progressive sampling cover the plots alone; the terrain classes cover the whole cloud."
+            "This is a sample: the points in {plots:# round plot|# round plots}, which are {count:,} of {total:,}. "
+            "Gross errors, the experiment and progressive sampling cover only the plots; the terrain classes cover "
+            "the whole cloud."
         )
         spread = study.experiment.held_out
         where = say("The plots are spread over the cloud." if spread else "Each plot lies round a check point.")
         page.warning(say(template, count=count, total=study.points.total, plots=study.points.plots), where)
+
+
+def _flag(page: Page, study: DemStudy) -> None:
+    say, runs = page.say, study.experiment.runs
+    best = runs[study.experiment.best]
+    if count := len(study.gross_errors.points):
+        page.attention(say("{count:# point looks like a gross error|# points look like gross errors}", count=count))
+    failed = {finding.test for finding in best.findings if finding.significant}
+    if "t" in failed:
+        page.attention(say("even the best run is off by {mean:+z,.3f} m on average", mean=best.figures.mean_m))
+    if failed - {"t"}:
+        page.attention(say("the errors of the best run are not normally distributed"))
+    if not failed and (count := sum(any(each.significant for each in run.findings) for run in runs.values())):
+        page.attention(say("{count:# run fails|# runs fail} a test, though the best does not", count=count))
+    page.all_clear(say("No gross error was found, and no run fails a test."))
 
 
 def _what_was_studied(page: Page, study: DemStudy) -> None:
@@ -61,7 +80,9 @@ def _what_was_studied(page: Page, study: DemStudy) -> None:
                 else "{count:,}, measured apart from the points",
                 count=checks,
             ),
-            say("Break lines"): say("{count:,} segments", count=len(lines)) if lines else say("none were given"),
+            say("Break lines"): say("{count:# segment|# segments}", count=len(lines))
+            if lines
+            else say("none were given"),
         }
     )
 
@@ -95,7 +116,7 @@ def _gross_errors(page: Page, study: DemStudy) -> None:
         "ratio": say("In standard errors"),
     }
     decimals = dict.fromkeys(headings.keys() - {"id"}, 2) | {"ratio": 1}
-    page.table(flagged, headings, decimals=decimals, most=_MOST_PRINTED_ROWS)
+    page.table(flagged, headings, decimals=decimals, most=_MOST_ROWS, most_printed=ROWS_ON_A_SHEET)
     page.figure(study.gross_errors.plot(say.code), say("Where the flagged points lie."))
 
 
@@ -120,6 +141,11 @@ def _experiment(page: Page, experiment: Experiment) -> None:
     )
     page.facts({name: text for factor, name in names.items() if (text := _conclusion(experiment, factor, say))})
     page.figure(experiment.plot(say.code), say("The error against the spacing of the points. Lower is better."))
+
+
+def _runs(page: Page, experiment: Experiment) -> None:
+    say, names = page.say, _factor_names(page.say)
+    page.section(say("The runs of the experiment"))
     headings = {
         "run": say("Run no."),
         "label": say("Method"),
@@ -149,19 +175,21 @@ def _conclusion(experiment: Experiment, factor: Factor, say: Language) -> str:
     contrasts = [contrast for contrast in experiment.contrasts if contrast.factor == factor]
     winners = [experiment.most_precise(contrast) for contrast in contrasts if contrast.finding.significant]
     if not winners:
-        return say("No difference in precision is shown, in {count} tests.", count=len(contrasts)) if contrasts else ""
+        template = "No difference in precision is shown, in {count:# test|# tests}."
+        return say(template, count=len(contrasts)) if contrasts else ""
     count, differ = len(contrasts), len(winners)
     if factor == "trend":
-        return say("The trend changes the precision in {differ} of {count} tests.", differ=differ, count=count)
+        return say("The trend changes the precision in {differ} of {count:# test|# tests}.", differ=differ, count=count)
     if factor == "density":
         better = sum(run.density_percent == max(experiment.counts) for run in winners)
-        return say("The densest points are the most precise in {better} of {count} tests.", better=better, count=count)
+        template = "The densest points are the most precise in {better} of {count:# test|# tests}."
+        return say(template, better=better, count=count)
     if factor == "breaklines":
         better = sum(run.breaklines for run in winners)
-        template = "The lines improve the precision in {better} of {count} tests, and worsen it in {worse}."
+        template = "The lines improve the precision in {better} of {count:# test|# tests}, and worsen it in {worse}."
     else:
         better = sum(run.method != "tin" for run in winners)
-        template = "The multiquadric is more precise in {better} of {count} tests, and less so in {worse}."
+        template = "The multiquadric is more precise in {better} of {count:# test|# tests}, and less so in {worse}."
     return say(template, better=better, worse=differ - better, count=count)
 
 
@@ -178,8 +206,8 @@ def _best_run(page: Page, experiment: Experiment) -> None:
     page.section(say("The best run"))
     page.paragraph(
         say(
-            "Run {run} ({method}; {points:,} points) has the least RMSE. Its mean difference is {mean:+z,.3f} m, s is "
-            "{deviation:,.3f} m, and 95 % of its differences are within {p95:,.3f} m.",
+            "Run {run} ({method}; {points:# point|# points}) has the least RMSE. Its mean difference is "
+            "{mean:+z,.3f} m, s is {deviation:,.3f} m, and 95 % of its differences are within {p95:,.3f} m.",
             run=list(experiment.runs).index(best) + 1,
             method=best.label(say),
             points=experiment.counts[best.density_percent],
@@ -203,8 +231,8 @@ def _classes(page: Page, study: DemStudy) -> None:
     page.paragraph(
         say(
             "Slope and break lines, read from the DEM every {spacing:g} m, give each zone its class after Silar. "
-            "Neighbours of one class that an analysis of variance cannot tell apart were merged: {zones:,} zones "
-            "make {groups:,} groups.",
+            "Neighbours of one class that an analysis of variance cannot tell apart were merged, which leaves "
+            "{groups:# group|# groups} from {zones:# zone|# zones}.",
             spacing=classes.spacing_m,
             zones=len(zones),
             groups=zones["group"].nunique(),
@@ -219,6 +247,11 @@ def _classes(page: Page, study: DemStudy) -> None:
     headings = {"terrain_class": say("Terrain class"), "zones": say("Number of zones"), "covered_ha": say("Area (ha)")}
     headings |= {"points_per_ha": say("Advised points per ha"), "points": say("Advised points in all")}
     page.table(summary, headings, decimals={"covered_ha": 2})
+
+
+def _zones(page: Page, study: DemStudy) -> None:
+    say, zones = page.say, study.classes.zones.dropna(subset="terrain_class")
+    page.section(say("Terrain of each zone"))
     headings = {
         "block": say("Block"),
         "parcel_id": say("Parcel"),
@@ -233,7 +266,7 @@ def _classes(page: Page, study: DemStudy) -> None:
     }
     decimals = {"curvature_mean": 4, "surface_ratio": 4, "vector_dispersion": 4, "bump_mean_m": 2, "breaks_per_ha": 1}
     zones = zones.assign(slope_percent=100 * zones["gradient_mean"])
-    page.table(zones, headings, decimals=decimals, sortable=True, most=_MOST_ROWS, most_printed=_MOST_PRINTED_ROWS)
+    page.table(zones, headings, decimals=decimals, sortable=True, most=_MOST_ROWS, most_printed=ROWS_ON_A_SHEET)
 
 
 def _sample(page: Page, study: DemStudy) -> None:
@@ -242,7 +275,7 @@ def _sample(page: Page, study: DemStudy) -> None:
     page.paragraph(
         say(
             "Points were added where a linear TIN missed most, and those that later ones made needless were dropped. "
-            "{kept:,} of {count:,} points ({percent:.1f} %) are left, and their TIN misses none by "
+            "That leaves {kept:,} of {count:# point|# points} ({percent:.1f} %), and their TIN misses none by "
             "more than {largest:,.3f} m.",
             kept=len(sample.points),
             count=len(sample.source.xyz),

@@ -1,107 +1,209 @@
-"""The one look of every report: a page that is built from top to bottom, and is one offline file.
+"""The one look of every report: a page that is built from top to bottom, and is one offline file."""
 
-    say = Language(language)
-    page = Page(say("Network adjustment"), say, subtitle=network.name)
-    page.headline(say("Points"), say.number(12), note=say("{count:,} are fixed", count=3))
-    page.headline(say("Largest error"), say.number(4.2, 1), unit="mm")
-    page.warning(say("Two observations look like blunders."))
-
-    page.section(say("Coordinates"))
-    page.paragraph(say("A standard error says how well the observations fix a point."))
-    page.figure(result.plot(language), say("Error ellipses, enlarged."))
-    page.table(points, {"id": say("Point"), "easting_m": say("Easting (m)")}, sortable=True)
-    page.facts({say("Degrees of freedom"): say.number(14)})
-    page.notices(work.notices)
-
-All text is shown as it is: translate it first, and never escape it. Headlines in a row form one band of cards. A
-page of three sections or more gets a list of contents. In Jupyter it shows itself; `write_page` saves it.
-"""
-
-import base64
 import copy
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from io import BytesIO
-from numbers import Real
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from fmgis.core import atomic_files
-from fmgis.core.columns import decimals_for, decimals_shown
-from fmgis.core.display import as_png
 from fmgis.core.notices import Notice
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.records import RunStamp
 from fmgis.core.translation import Language
+from fmgis.report.letterhead import Office, Signatures
+from fmgis.report.opening import opening_of
+from fmgis.report.rendering import picture_source, template
+from fmgis.report.table_cells import column_of
 
 if TYPE_CHECKING:
-    from jinja2 import Template
     from matplotlib.figure import Figure
 
-_DOTS_PER_INCH = 160
-_LARGEST_PNG = 400_000  # bytes; a picture beyond this is a shaded map, which JPEG holds in a fraction
+ROWS_ON_A_SHEET = 40  # of A4: where a table to look things up in stops on paper
+
 _MOST_NOTICES = 40
-_LONGEST_TEXT = 500
+_FIRST_WARNINGS = 5  # more would push the headlines off the first sheet
 
 
 @dataclass(repr=False)
 class Page:
-    """A report. Each method adds one block below the last; see the module's docstring for an example."""
+    """A report: one HTML file that needs no network, and prints on A4. In Jupyter it shows itself.
+
+    Most methods add one block below the last. What needs attention stands at the top, whenever it is added.
+    All text is shown as it is: translate it first, and never escape it. A stage of your own can return a `Page`,
+    to be saved as a dataset of the kind `page`.
+
+    Parameters
+    ----------
+    title : str
+        The heading. On paper it is also at the foot of every sheet, beside the sheet's number.
+    say : Language, default English
+        The language of fmgis's own words and of numbers: `fmgis.core.translation.Language("tr")` for Turkish.
+    subtitle : str, default ""
+        What the report is about, such as a region.
+    office : str or list of str, optional
+        The lines above the title. In a pipeline it is by default the parameter `office`.
+    signatures : dict or list, optional
+        Those who sign at the end: each role with a name or None, or a list of roles and of such pairs. In a pipeline
+        it is by default the parameter `signatures`.
+    inputs : list of str, optional
+        The names of the files that the report is based on. A pipeline fills them in.
+
+    Attributes
+    ----------
+    run : RunStamp
+        When the page was made, and by which run of a pipeline, if by any.
+
+    Examples
+    --------
+    >>> import fmgis, pandas
+    >>> page = fmgis.Page("Thinning", subtitle="Compartment 101", office="Forest Management Unit")
+    >>> page.signatures = {"Prepared by": "A. Name", "Approved by": None}
+    >>> page.headline("Marked", "412", unit="trees")
+    >>> page.section("Stands")
+    >>> page.table(pandas.DataFrame({"stand": ["Çkbc3"], "area_ha": [4.25]}), {"stand": "Stand", "area_ha": "ha"})
+    >>> page.attention("one stand is not yet marked")
+    >>> page.opening
+    'Needs attention: one stand is not yet marked.'
+    >>> page.save("outputs/thinning.html")
+    """
 
     title: str
     say: Language = field(default_factory=Language)
     subtitle: str = ""
-    run: RunStamp | None = None
+    office: Office | None = field(default=None, kw_only=True)
+    signatures: Signatures | None = field(default=None, kw_only=True)
+    inputs: Sequence[str] = field(default=(), kw_only=True)
+    run: RunStamp = field(default_factory=RunStamp.now, kw_only=True)
     _blocks: list[dict[str, Any]] = field(default_factory=list, init=False)
 
+    @property
+    def opening(self) -> str:
+        """The sentence or two at the top. It is empty if there is no warning, `attention` or `all_clear`."""
+        opening = self._content()["opening"]
+        return f"{opening.lead} {opening.text}".strip() if opening else ""
+
+    def attention(self, finding: str) -> None:
+        """Name something that needs attention, in the page's first sentence.
+
+        Parameters
+        ----------
+        finding : str
+            A short clause without a capital or a full stop: "2 parcels were rejected". Give the gravest first.
+        """
+        self._add("attention", text=finding)
+
+    def all_clear(self, sentence: str) -> None:
+        """Let the page open with "Nothing needs attention.", provided that it has no `attention` and no warning.
+
+        Parameters
+        ----------
+        sentence : str
+            What follows those words: what was checked.
+        """
+        self._add("all_clear", text=sentence)
+
     def headline(self, label: str, value: str, *, unit: str = "", note: str = "") -> None:
-        """One large number on a card, with a few words below that explain it."""
+        """Add one large number on a card. Headlines in a row form one band.
+
+        Parameters
+        ----------
+        label : str
+            What the number is.
+        value : str
+            The number as it is to be shown, from `page.say.number` for example.
+        unit : str, default ""
+            Shown after it, in smaller letters.
+        note : str, default ""
+            A few words below it.
+        """
         if not self._blocks or self._blocks[-1]["kind"] != "headlines":
             self._add("headlines", cards=[])
         self._blocks[-1]["cards"].append({"label": label, "value": value, "unit": unit, "note": note})
 
     def section(self, title: str) -> None:
+        """Start a section. A page of three or more gets a list of contents on the screen.
+
+        Parameters
+        ----------
+        title : str
+            Its heading.
+        """
         self._add("section", text=title)
 
     def subsection(self, title: str) -> None:
+        """Start a part of a section.
+
+        Parameters
+        ----------
+        title : str
+            Its heading.
+        """
         self._add("subsection", text=title)
 
     def paragraph(self, *sentences: str) -> None:
+        """Add a paragraph.
+
+        Parameters
+        ----------
+        *sentences : str
+            Joined by spaces. Empty ones are left out.
+        """
         self._add("paragraph", text=" ".join(filter(None, sentences)))
 
     def warning(self, *sentences: str) -> None:
-        """A paragraph that the reader must not miss."""
+        """Add a paragraph that the reader must not miss. The page's opening counts it.
+
+        Parameters
+        ----------
+        *sentences : str
+            Joined by spaces. Empty ones are left out.
+        """
         self._add("warning", text=" ".join(filter(None, sentences)))
 
-    def warn_of(self, notices: Iterable[Notice]) -> None:
-        """A `warning` for each notice that is one. Call it near the top: `notices` lists them only at the end."""
-        for line in self.warnings_in(notices):
-            self.warning(line)
-
-    def warnings_in(self, notices: Iterable[Notice]) -> list[str]:
-        """In the page's language. A balance is one if something was left out unexpectedly."""
-        notices = list(notices)
-        return self._lines(notices, "warning") + self._lines((n for n in notices if not n.is_routine), "balance")
-
     def bullets(self, lines: Iterable[str]) -> None:
+        """Add a list.
+
+        Parameters
+        ----------
+        lines : iterable of str
+            One for each item.
+        """
         self._add("bullets", lines=list(lines))
 
     def code(self, text: str) -> None:
-        """A command or a formula, in fixed-width letters."""
+        """Add text in fixed-width letters.
+
+        Parameters
+        ----------
+        text : str
+            A command or a formula. Its line breaks stay.
+        """
         self._add("code", text=text)
 
     def facts(self, values: Mapping[str, str]) -> None:
-        """Labels with a value or an explanation beside each."""
+        """Add labels with a text beside each.
+
+        Parameters
+        ----------
+        values : dict of str to str
+            The value or the explanation for each label.
+        """
         self._add("facts", pairs=list(values.items()))
 
     def figure(self, figure: "Figure", caption: str) -> None:
-        """A matplotlib figure, as it is now. One of 7 inches fills the width of an A4 page."""
-        self._add("figure", source=_picture(figure), caption=caption, inches=float(figure.get_figwidth()))
+        """Add a picture.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure
+            Drawn as it is now. One of 7 inches fills the width of A4.
+        caption : str
+            The text below it.
+        """
+        self._add("figure", source=picture_source(figure), caption=caption, inches=float(figure.get_figwidth()))
 
     def table(
         self,
@@ -115,23 +217,39 @@ class Page:
         total: int | None = None,
         most_printed: int | None = None,
     ) -> None:
-        """The columns that `headings` names, in its order, or else all. Those that the frame lacks are left out.
+        """Add a table. On paper its letters shrink until it fits, and its headings repeat on every sheet.
 
-        Numbers get the decimals that suit the unit at the end of the column's name (core.columns), unless
-        `decimals` names the column. Text is not translated: use `frame.status.map(say)`. A `sortable` table also
-        has a filter. Beyond `most` rows, or `most_printed` on paper, a line says how many are left out; give
-        `total` if the frame is itself only the first rows of more.
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            The rows. The index is not shown, and text is not translated.
+        headings : dict of str to str, optional
+            The columns to show, in order, each with its heading. Those that the frame lacks are left out. By
+            default all are shown, under their names.
+        caption : str, default ""
+            The text below the table.
+        decimals : dict of str to int, optional
+            By column. Other columns get those that suit the unit at the end of their name, such as `_m2`.
+        sortable : bool, default False
+            Whether the reader can sort and filter it.
+        most : int, default 1000
+            The most rows to hold. A line says how many are left out.
+        total : int, optional
+            The number of rows in all, if the frame is itself only the first of them.
+        most_printed : int, optional
+            The most rows on paper. By default all are printed.
         """
         shown = frame.head(most)
         if headings is None:
             chosen = [(str(name), str(name), values) for name, values in shown.items()]
         else:
             chosen = [(name, heading, shown[name]) for name, heading in headings.items() if name in shown]
-        columns = [_column(*column, decimals or {}, self.say) for column in chosen]
+        columns = [column_of(*column, decimals or {}, self.say) for column in chosen]
         self._add(
             "table",
             columns=columns,
             rows=list(zip(*(column.cells for column in columns), strict=True)),
+            ems=round(sum(column.least_ems(is_first=not place) for place, column in enumerate(columns))) or 1,
             total=len(frame) if total is None else total,
             caption=caption,
             sortable=sortable and len(shown) > 1,
@@ -139,27 +257,62 @@ class Page:
         )
 
     def notices(self, notices: Iterable[Notice]) -> None:
-        """A section on what the run read, assumed, transformed and warned of. Without notices there is none."""
+        """Add a section on what a run read, assumed and transformed. Its warnings go to the top of the page.
+
+        Parameters
+        ----------
+        notices : iterable of Notice
+            In a stage, the `notices` of its `Workspace`. Without any there is no section.
+        """
         say, notices = self.say, list(notices)
-        titles = {"warning": say("Warnings"), "assumption": say("Assumptions"), "datum": say("Datum operations")}
-        if notices:
+        warnings = warnings_in(notices, say)
+        self._add("first_warnings", lines=warnings[:_FIRST_WARNINGS], count=len(warnings))
+        lists = {
+            say("Further warnings"): warnings[_FIRST_WARNINGS:],
+            say("Assumptions"): _lines(notices, "assumption", say),
+            say("Datum operations"): _lines(notices, "datum", say),
+        }
+        balances = [notice for notice in notices if notice.topic == "balance"]
+        if balances or any(lists.values()):
             self.section(say("Notes on this run"))
-        for topic, title in titles.items():
-            if lines := self._lines(notices, topic):
+        for title, lines in lists.items():
+            if lines:
                 self.subsection(title)
-                self.bullets(lines)
-        if balances := [notice for notice in notices if notice.topic == "balance"]:
+                self.bullets(capped(lines, say))
+        if balances:
             self._add_balances(balances)
 
     def blank(self) -> "Page":
-        """A place to fill later: what is added to the returned page will stand here."""
+        """Keep a place, to fill later.
+
+        Returns
+        -------
+        Page
+            What is added to it will stand here.
+        """
         part = Page(self.title, self.say)
         self._add("part", blocks=part._blocks)
         return part
 
     def html(self) -> str:
-        blocks = [each for block in self._blocks for each in block.get("blocks", [block])]
-        return template("page.html").render(page=self, blocks=blocks, say=self.say)
+        """Give the page as text.
+
+        Returns
+        -------
+        str
+            A whole HTML document, with its pictures and styles inside.
+        """
+        return template("page.html").render(self._content(), page=self, say=self.say)
+
+    def save(self, path: FilePath) -> None:
+        """Write one HTML file, whole or not at all. Print it from a browser, at 100 %.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. An existing one is replaced.
+        """
+        write_page(self, path)
 
     def __repr__(self) -> str:
         return f"Page({self.title!r})"
@@ -171,12 +324,18 @@ class Page:
             'style="width:100%;height:720px;border:1px solid #d9ded9"></iframe>'
         )
 
-    def _lines(self, notices: Iterable[Notice], topic: str) -> list[str]:
-        texts = (notice.text(self.say) for notice in notices if notice.topic == topic)
-        lines = list(dict.fromkeys(texts))
-        if len(lines) > _MOST_NOTICES:
-            lines[_MOST_NOTICES:] = [self.say("{count:,} more are in run.json.", count=len(lines) - _MOST_NOTICES)]
-        return lines
+    def _content(self) -> dict[str, Any]:
+        """For the template. The opening follows from the blocks, so that it cannot overlook a warning."""
+        blocks = list(_flattened(self._blocks))
+        findings, calm, own, told = (
+            [block for block in blocks if block["kind"] == kind]
+            for kind in ("attention", "all_clear", "warning", "first_warnings")
+        )
+        warnings = len(own) + sum(block["count"] for block in told)
+        opening = opening_of(
+            [each["text"] for each in findings], warnings, calm[-1]["text"] if calm else None, self.say
+        )
+        return {"blocks": blocks, "opening": opening, "warnings": [line for block in told for line in block["lines"]]}
 
     def _add_balances(self, balances: list[Notice]) -> None:
         say = self.say
@@ -192,9 +351,21 @@ class Page:
         self._blocks.append({"kind": kind, **content})
 
 
+def warnings_in(notices: Iterable[Notice], say: Language) -> list[str]:
+    """Each once. A balance is one if something was left out unexpectedly."""
+    notices = list(notices)
+    return _lines(notices, "warning", say) + _lines((n for n in notices if not n.is_routine), "balance", say)
+
+
+def capped(lines: list[str], say: Language) -> list[str]:
+    if (more := len(lines) - _MOST_NOTICES) <= 0:
+        return lines
+    return [*lines[:_MOST_NOTICES], say("{count:# more is|# more are} in run.json.", count=more)]
+
+
 def stamp_page(page: Page, run: RunStamp) -> Page:
     stamped = copy.copy(page)
-    stamped.run = run
+    stamped.run, stamped.inputs = run, page.inputs or run.inputs
     return stamped
 
 
@@ -203,65 +374,10 @@ def write_page(page: Page, path: FilePath) -> None:
     atomic_files.write_text(path, page.html())
 
 
-class _Cell(NamedTuple):
-    """A number sorts by its `order`, for its text is rounded and has the language's marks."""
-
-    text: str
-    order: str = ""
+def _lines(notices: Iterable[Notice], topic: str, say: Language) -> list[str]:
+    return list(dict.fromkeys(notice.text(say) for notice in notices if notice.topic == topic))
 
 
-class _Column(NamedTuple):
-    heading: str
-    numeric: bool
-    cells: list[_Cell]
-    longest_unbroken: int = 24
-
-
-def _column(name: str, heading: str, column: pd.Series, decimals: Mapping[str, int], say: Language) -> _Column:
-    values = [None if pd.api.types.is_scalar(value) and pd.isna(value) else value for value in column.tolist()]
-    present = [value for value in values if value is not None]
-    has_unit = decimals_shown(name) is not None
-    is_id = name not in decimals and (name == "id" or name.endswith("_id"))  # which takes no thousands mark
-    if is_id or not (present or has_unit) or not all(isinstance(v, Real) and not isinstance(v, bool) for v in present):
-        # An id that is broken inside a number reads as another parcel's.
-        return _Column(heading, False, [_Cell(_text(value, say)) for value in values], 48 if is_id else 24)
-    places = decimals.get(name, decimals_for(name, present))
-    cells = [_Cell("–") if v is None else _Cell(say.number(v, places), _order(v)) for v in values]
-    return _Column(heading, True, cells)
-
-
-def _order(value: float) -> str:
-    return f"{value:.15g}".replace("inf", "Infinity")
-
-
-def _text(value: Any, say: Language) -> str:
-    if isinstance(value, bool | np.bool_):
-        return say("yes") if value else say("no")
-    text = "" if value is None else str(value)
-    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
-
-
-def _picture(figure: "Figure") -> str:
-    content, kind = as_png(figure, _DOTS_PER_INCH), "png"
-    if len(content) > _LARGEST_PNG:
-        from matplotlib.image import imread, imsave
-
-        jpeg = BytesIO()
-        imsave(jpeg, imread(BytesIO(content)), format="jpeg", pil_kwargs={"quality": 85, "subsampling": 0})
-        if jpeg.tell() < len(content):
-            content, kind = jpeg.getvalue(), "jpeg"
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"
-
-
-@cache
-def template(name: str) -> "Template":
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates"), encoding="utf-8"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(name)
+def _flattened(blocks: list[dict[str, Any]]) -> Iterable[dict[str, Any]]:
+    for block in blocks:
+        yield from _flattened(block["blocks"]) if block["kind"] == "part" else [block]

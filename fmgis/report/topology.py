@@ -14,7 +14,7 @@ from fmgis.parcels.topology.faults import KINDS
 from fmgis.parcels.topology.open_gaps import OPEN_NOTE
 from fmgis.parcels.topology.plots import close_up_maps, kind_names, layer_name
 from fmgis.parcels.topology.repair import CHANGES, Repair
-from fmgis.report.page import Page
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
 _MOST_ROWS = 500
 _MOST_PRINTED = 100
@@ -33,10 +33,8 @@ def check_report(check: TopologyCheck, language: LanguageCode, notices: Sequence
     for label, kinds in bands.items():
         areas = faults["area_m2"][faults["kind"].isin(kinds)]
         page.headline(label, say.number(len(areas)), note=say("{area:,.2f} m² in all", area=areas.sum()))
-    page.warn_of(notices)
-    if check.is_valid:
-        page.paragraph(say("No fault was found."))
-    else:
+    page.all_clear(say("No fault was found."))
+    if not check.is_valid:
         _add_summary(page, check)
     page.section(say("Where the faults are") if len(faults) else say("What was checked"))
     page.figure(check.plot(language), say("A dot marks each fault, however small.") if len(faults) else "")
@@ -50,6 +48,8 @@ def check_report(check: TopologyCheck, language: LanguageCode, notices: Sequence
 
 def _add_summary(page: Page, check: TopologyCheck) -> None:
     say = page.say
+    template = "the check found {count:# fault|# faults}, over {area:,.2f} m² in all"
+    page.attention(say(template, count=len(check.faults), area=check.faults["area_m2"].sum()))
     page.section(say("Faults by kind"))
     headings = {"layer": say("Layer"), "other_layer": say("Other layer"), "kind": say("Fault")}
     headings |= {"count": say("How many"), "area_m2": say("Area (m²)"), "length_m": say("Length (m)")}
@@ -123,14 +123,19 @@ def repair_report(repair: Repair, language: LanguageCode, notices: Sequence[Noti
     largest = np.abs(changes["change_m2"][changes["change"] == "snapped"].to_numpy()).max(initial=0)
     page.headline(say("Largest change by snapping alone"), say.number(largest, 2), unit="m²")
     page.headline(say("Change of the total area"), say.number(changes["change_m2"].sum(), 2), unit="m²")
-    page.warn_of(notices)
-    if changes.empty:
-        page.paragraph(say("No parcel was changed."))
-    else:
-        _add_changes(page, changes)
-    if len(repair.too_small):
+    page.all_clear(say("No parcel was changed."))
+    if gone := int(changes["change"].isin(["collapsed", "merged"]).sum()):
+        page.attention(say("{count:# parcel no longer exists|# parcels no longer exist}", count=gone))
+    if len(kept := changes[~changes["change"].isin(["collapsed", "merged"])]):
+        template = "{count:# parcel has|# parcels have} a new outline, which changes an area by up to {area:,.2f} m²"
+        page.attention(say(template, count=len(kept), area=kept["change_m2"].abs().max()))
+    if small := len(repair.too_small):
+        page.attention(say("{count:# parcel is|# parcels are} still too small", count=small))
         page.section(say("Small parcels that stay"))
-        page.table(repair.too_small, {"parcel_id": say("Parcel"), "area_m2": say("Area (m²)")}, most=_MOST_ROWS)
+        headings = {"parcel_id": say("Parcel"), "area_m2": say("Area (m²)")}
+        page.table(repair.too_small, headings, most=_MOST_ROWS, most_printed=ROWS_ON_A_SHEET)
+    if len(changes):
+        _add_changes(page, changes)
     page.notices(notices)
     return page
 

@@ -4,15 +4,16 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.projections.base import Projection
 from fmgis.projections.comparison import ProjectionComparison
 from fmgis.projections.maps.drawing import Drawing
 from fmgis.projections.robinson import Robinson
-from fmgis.report.page import Page
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
-_MOST_ROWS, _MOST_PRINTED_ROWS = 500, 40
+_MOST_ROWS = 500
 
 
 def projections_page(
@@ -23,13 +24,16 @@ def projections_page(
     regions = {
         "world": say("Over the whole world"),
         "layer": say("Over the layer's polygons"),
-        "area of use": say("Over the CRS's area of use"),
+        "area of use": say("Over the CRS's area of use"),  # English: a key
     }
     page = Page(say("Distortion of map projections"), say, subtitle=regions[result.region])
     ranking = _in_readable_units(result)
     _add_headlines(page, result, ranking)
-    if (ranking["coverage_percent"] < 100).any():
-        page.warning(say("Not every projection reaches the whole region. The means of such a one hold for its part."))
+    if len(partial := ranking["projection"][ranking["coverage_percent"] < 100]):
+        template = "{names} {count:does|do} not reach the whole region, so {count:its|their} means hold only for a part"
+        page.attention(say(template, count=len(partial), names=listing(partial, 3)))
+    best = say("{projection} distorts least.", projection=ranking["projection"].iloc[0])
+    page.all_clear(best if len(drawings) > 1 else say("The projection reaches the whole region."))
     if len(drawings) > 1:
         _add_ranking(page, ranking)
     page.section(say("Maps"))
@@ -38,8 +42,8 @@ def projections_page(
     page.section(say("Lines of equal distortion"))
     for drawing in drawings:
         page.figure(drawing.plot_isolines(language), _caption(drawing, say))
-    _add_table(page, result, drawings[0].projection)
     _add_terms(page)
+    _add_table(page, result, drawings[0].projection)
     page.notices(notices)
     return page
 
@@ -132,7 +136,7 @@ def _add_table(page: Page, result: ProjectionComparison, projection: Projection)
         decimals=decimals,
         sortable=True,
         most=_MOST_ROWS,
-        most_printed=_MOST_PRINTED_ROWS,
+        most_printed=ROWS_ON_A_SHEET,
     )
 
 

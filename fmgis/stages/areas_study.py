@@ -33,7 +33,7 @@ from fmgis.io.corner_names import CornerLists
 from fmgis.messages import tr
 from fmgis.parcels.area_sheets.papers import draw_up
 from fmgis.pipeline import Record, Workspace, stage
-from fmgis.report.area_sheets.page import AreaSheets
+from fmgis.report.area_sheets.page import sheets_page
 from fmgis.report.page import Page
 from fmgis.report.projection_study.page import projection_report
 from fmgis.report.projection_study.tables import StudyTables, projection_workbook
@@ -131,7 +131,7 @@ def sheets(
     """
     settings = RegisterSettings(column, unit, decimal, tolerance, map_scale, None, None, rounding, survey_method)
     papers = draw_up(parcels, ids, parents, earlier, corners.read(parcels.crs) if corners else None, settings)
-    page = AreaSheets.of(papers, settings, Language(language), work.notices)
+    page = sheets_page(papers, settings, Language(language), work.notices)
     return Sheets(page, page.parcels, page.corners, page.splits)
 
 

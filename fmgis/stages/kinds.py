@@ -1,12 +1,14 @@
 """The kinds of dataset that are files. A reader's or writer's keywords are the kind's options in the catalog."""
 
+import copy
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NewType
+from typing import Annotated, Any, NewType
 
 import geopandas as gpd
 import pandas as pd
+from pydantic import BeforeValidator
 
 from fmgis.core.name_matching import listed
 from fmgis.core.notices import collecting
@@ -32,7 +34,8 @@ from fmgis.io.vector.write import LAYER_SUFFIXES, Layer, write_layer
 from fmgis.pipeline import Record, dataset_kind
 from fmgis.pipeline.signatures import options_for
 from fmgis.report.banner import with_banner
-from fmgis.report.page import stamp_page, write_page
+from fmgis.report.letterhead import Office, Signatures, office_lines, signers
+from fmgis.report.page import Page, stamp_page, write_page
 from fmgis.stages import READING
 
 parcels = dataset_kind(
@@ -230,9 +233,34 @@ def _save_text(value: str, path: Path) -> None:
 
 
 page = dataset_kind(
-    "page", "A report: one offline HTML file.", suffixes=(".html",), stamp=stamp_page, banner=with_banner
+    "page",
+    "A report: one offline HTML file. Its options are by default the parameters of the same names.",
+    suffixes=(".html",),
+    stamp=stamp_page,
+    banner=with_banner,
+    version=2,
+    shared_options=("office", "signatures"),
 )
-page.saver(write_page)
+
+
+def _plain_signatures(given: Any) -> list[dict[str, str]] | None:
+    return None if given is None else [{role: name} for role, name in signers(given)]
+
+
+@page.saver
+def _save_page(
+    value: Page,
+    path: Path,
+    *,
+    office: Annotated[Office | None, BeforeValidator(office_lines)] = None,
+    signatures: Annotated[Signatures | None, BeforeValidator(_plain_signatures)] = None,
+) -> None:
+    """What a stage has put on its own page stays."""
+    headed = copy.copy(value)
+    headed.office = office if value.office is None else value.office
+    headed.signatures = signatures if value.signatures is None else value.signatures
+    write_page(headed, path)
+
 
 workbook = dataset_kind("workbook", "A formatted Excel workbook.", suffixes=(".xlsx",), stamp=stamp_workbook)
 workbook.saver(write_workbook)

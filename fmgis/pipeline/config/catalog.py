@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,13 @@ class Dataset:
 
     def files(self) -> list[Path]:
         return self.kind.files(self.path) if self.path and not self.kind.state else []
+
+    def file_names(self) -> str:
+        """For a report, and so without folders. A database goes by the dataset's name."""
+        is_one = self.file.suffix.lower() == ".gdb" or (self.kind.state and self.file.is_file())
+        names = [self.file.name] if is_one else [self.name] if self.kind.state else [f.name for f in self.files()]
+        layer = f" ({self.options['layer']})" if names and self.options.get("layer") else ""
+        return listing(sorted(names, key=lambda name: name != self.file.name), most=4) + layer
 
     def load(self, as_type: Any = None) -> Any:
         loaders = self.kind.loaders
@@ -235,7 +242,8 @@ class Catalog:
                 hint=did_you_mean(entry.kind, all_kinds()),
             )
         path = self.parameters.path(entry.path, place / "path")
-        options = validate(kind.options, self.settings(entry.model_extra or {}, place), place, "option")
+        own = self.settings(entry.model_extra or {}, place)
+        options = validate(kind.options, self._shared_options(kind) | own, place, "option")
         given = option_values(options, only_set=True)
         return Dataset(name, entry.kind, path, given, parameter_in(entry.path), project=self.parameters.folder)
 
@@ -255,6 +263,21 @@ class Catalog:
         """
         filled = self.parameters.fill(entries, place)
         return {name: value for name, value in filled.items() if value is not None or entries[name] is None}
+
+    def _shared_options(self, kind: DatasetKind) -> dict[str, Any]:
+        found = {}
+        for name in kind.shared_options:
+            if (value := self.parameters.value(name)) is None:
+                continue
+            place = self.parameters.defaults[name][1]
+            try:
+                validate(kind.options, {name: value}, replace(place, keys=place.keys[:-1]), "option")
+                found[name] = value
+            except PipelineError:
+                # A project that is older than the option may have a parameter of this name, for its own use.
+                if not any(f"${{{name}}}" in repr(file) for file, _ in self.files):
+                    raise
+        return found
 
     def __repr__(self) -> str:
         return f"Catalog({listing((f'{name}: {entry.kind}' for name, (entry, _) in self.entries.items()), most=20)})"

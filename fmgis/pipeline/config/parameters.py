@@ -1,5 +1,6 @@
 """Parameters: `${name}` in a file, its default, and what `--set` makes of it."""
 
+import json
 import os
 import re
 import shlex
@@ -158,7 +159,9 @@ def command_line(pipeline: Path, settings: Mapping[str, Any], *flags: str) -> st
     """The command that runs a pipeline from any folder, without passwords."""
     words = ["fmgis", "run", str(pipeline.absolute()), *flags]
     for name, value in settings.items():
-        words += ["--set", f"{name}={'' if value is None else redact(value)}"]
+        plain = "" if value is None else redact(value)
+        text = json.dumps(plain, ensure_ascii=False, default=str) if isinstance(plain, list | dict) else plain
+        words += ["--set", f"{name}={text}"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

@@ -16,9 +16,11 @@ from fmgis.pipeline.running.cache import placed_in
 from fmgis.pipeline.workspace import Workspace
 
 
-def execute(step: Step, given: dict[str, Any], work: Workspace, drafts: Path, read: list[Snapshot]) -> Workspace:
+def execute(
+    step: Step, given: dict[str, Any], work: Workspace, drafts: Path, read: list[Snapshot], stamp: RunStamp
+) -> Workspace:
     """Run the step, and return the workspace as it left it. `given` are the inputs that need no loading."""
-    call = partial(_call_and_save, step, given, work, drafts, read)
+    call = partial(_call_and_save, step, given, work, drafts, read, stamp)
     try:
         done = run_task(call) if runs_on_a_worker(step) else call()
     except Exception:
@@ -34,7 +36,9 @@ def runs_on_a_worker(step: Step) -> bool:
     return bool(cluster_client()) and not (lazy or step.gathered)
 
 
-def _call_and_save(step: Step, given: dict[str, Any], work: Workspace, drafts: Path, read: list[Snapshot]) -> Workspace:
+def _call_and_save(
+    step: Step, given: dict[str, Any], work: Workspace, drafts: Path, read: list[Snapshot], stamp: RunStamp
+) -> Workspace:
     stage = step.stage
     arguments: dict[str, Any] = {p.name: work for p in stage.parameters if p.annotation is Workspace}
     for port, dataset in step.inputs.items():
@@ -58,7 +62,7 @@ def _call_and_save(step: Step, given: dict[str, Any], work: Workspace, drafts: P
             if dataset in step.saved and not (values[port] is None and _may_be_none(stage.outputs[port].type)):
                 draft = placed_in(drafts, dataset).file
                 draft.parent.mkdir(exist_ok=True)
-                dataset.save(values[port], draft, RunStamp(work.run_id, work.started))
+                dataset.save(values[port], draft, stamp)
     return work
 
 

@@ -103,6 +103,15 @@ class StageRunner:
         told = [*self.run.notices, *(n for result in self._makers().values() for n in result.notices)]
         return tuple(each_once([*told, *self.defined.notices]))
 
+    def _input_names(self) -> tuple[str, ...]:
+        """The user's files that its results go back to, if it writes a report, which names them."""
+        if not any(dataset.kind.banner for dataset in self.defined.saved):
+            return ()
+        sources = [*sources_of(with_upstream({self.defined.name}, self.run.pipeline.steps)).values()]
+        for region in self.run.regions.values() if self.defined.gathered else ():
+            sources += region.pipeline.sources
+        return tuple(dict.fromkeys(filter(None, (source.file_names() for source in sources))))
+
     def _wait_for(self, awaited: Awaited) -> None:
         start = time.perf_counter()
         wait_for(awaited)
@@ -147,6 +156,7 @@ class StageRunner:
         self._take_turn()
         step = self._step()
         causes = dependency_digests(step, self.contents, self._upstream()) | gathered_causes
+        causes |= {"the inputs' names": digest_of(names)} if (names := self._input_names()) else {}
         for entry in entries:
             is_held = entry is not None and entry is held
             saved = [placed_in(folder.held, dataset) for dataset in step.saved] if is_held else step.saved
@@ -203,7 +213,8 @@ class StageRunner:
                 work.previous = last.figures if last else recorded_figures(run.pipeline, step.name)
             if not self._has_turn:
                 self._work, work.wait_for_turn = work, self._take_turn
-            work = execute(step, gathered | later, work, drafts, self._read)
+            stamp = replace(run.stamp, inputs=self._input_names())
+            work = execute(step, gathered | later, work, drafts, self._read, stamp)
             self._take_turn()
             folder.hold(drafts)
         held = [placed_in(folder.held, dataset) for dataset in step.saved]

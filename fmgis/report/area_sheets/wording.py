@@ -12,6 +12,7 @@ from fmgis.geodesy.crs import describe_crs
 from fmgis.parcels.area_sheets.calculation import as_compared
 from fmgis.parcels.area_sheets.sheet import MAP_SCALE, Sheet
 from fmgis.parcels.area_sheets.split import WIDEST_FIT_M, Split
+from fmgis.report.opening import Opening
 
 _MOST_MAP_SHEETS = 4
 
@@ -23,6 +24,16 @@ class Wording(NamedTuple):
     areas: dict[str, str]
     verdicts: list[tuple[str, bool]]
     notes: list[str]
+
+    def opening(self, warnings: int, say: Language) -> Opening:
+        """Of this sheet alone, for each goes to another owner."""
+        failed = [sentence for sentence, passes in self.verdicts if not passes]
+        passed = [sentence for sentence, passes in self.verdicts if passes]
+        if not (failed or warnings):
+            text = " ".join(passed) or say("There is no registered area to check.")
+            return Opening(say("Nothing needs attention."), text, True)
+        also = [say("Read {count:the warning|the # warnings} below.", count=warnings)] if warnings else []
+        return Opening(say("Needs attention:"), " ".join([*failed, *also, *passed]), False)
 
 
 def of_sheet(sheet: Sheet, settings: RegisterSettings, say: Language) -> Wording:
@@ -49,13 +60,13 @@ def of_sheet(sheet: Sheet, settings: RegisterSettings, say: Language) -> Wording
             notes.append(say("If the coordinates are provisional, another tolerance applies."))
     if check["status"] == "repaired":
         verdicts.append((say("The outline was repaired: {reason}.", reason=translate_note(check["note"], say)), False))
-    if sheet.made_names:
-        notes.append(say("Names that start with FM were made for this sheet, and are not the survey's."))
     if sheet.repeated_names:
         template = "Names that the list gives to several corners, of which only one keeps each: {names}."
-        notes.append(say(template, names=", ".join(sheet.repeated_names)))
+        verdicts.append((say(template, names=", ".join(sheet.repeated_names)), False))
+    if sheet.made_names:
+        notes.append(say("Names that start with FM were made for this sheet, and are not the survey's."))
     if sheet.calculation.decimals > 3:
-        template = "The coordinates have {count} decimals, because fewer would change F."
+        template = "The coordinates have {count:# decimal|# decimals}, because fewer would change F."
         notes.append(say(template, count=sheet.calculation.decimals))
     return Wording(_facts(sheet, say), areas, verdicts, notes)
 

@@ -5,8 +5,9 @@ import math
 import pandas as pd
 
 from fmgis.network.heights import Heights
-from fmgis.network.network import SMALL_UNIT, Rounds
+from fmgis.network.network import PER_DEGREE, SMALL_UNIT, Rounds
 from fmgis.network.traverses import Traverses
+from fmgis.report.network.headings import UNIT_SIGNS
 from fmgis.report.network.tables import Tables
 
 _MOST_SHEETS = 100
@@ -28,11 +29,14 @@ def rounds_section(report: Tables, rounds: Rounds) -> None:
 
 def traverse_section(report: Tables, traverses: Traverses) -> None:
     page, say, limits = report.page, report.say, report.adjustment.network.traverse_limits
+    unit = SMALL_UNIT[report.adjustment.network.angle_unit]
     page.section(say("Traverses"))
     page.paragraph(
         say(
-            "For n points whose ends lie S km apart, the limits are {angular_cc:g}·√n cc for the angles, "
+            "For n points whose ends lie S km apart, the limits are {angular:g}·√n {unit} for the angles, "
             "{across_m:g} + {across_growth_m:g}·√S m across, and {along_m:g} + {along_growth_m:g}·√(n − 1) m along.",
+            angular=limits.angular_cc * PER_DEGREE[unit] / PER_DEGREE["cc"],
+            unit=UNIT_SIGNS[unit],
             **vars(limits),
         ),
         say("They are the customary Turkish limits, from secondary sources: check them against your regulation.")
@@ -41,14 +45,15 @@ def traverse_section(report: Tables, traverses: Traverses) -> None:
     )
     page.paragraph(
         say("A misclosure is what should be, less what was measured. Angles and sides are those of the plane."),
-        say("A sheet's coordinates follow the compass rule. The result is that of the adjustment, further below."),
+        say("A sheet's coordinates follow the compass rule. The result is that of the adjustment, above."),
+        say("Y is the easting and X the northing."),
     )
     if len(traverses.misclosures) > 1:
         report.table(traverses.misclosures, ["traverse", "kind", "start", "end", "points", "length_m", "verdict"])
     for _, traverse in traverses.misclosures.head(_MOST_SHEETS).iterrows():
         page.subsection(say("Traverse {traverse}: {start} → {end}", **traverse[["traverse", "start", "end"]]))
         sheet = traverses.sheets[traverses.sheets["traverse"] == traverse["traverse"]]
-        report.table(sheet.drop(columns="traverse").dropna(axis="columns", how="all"))
+        report.table(sheet.drop(columns="traverse").dropna(axis="columns", how="all"), most_printed=None)
         _misclosures(report, traverse)
     if len(traverses.misclosures) > _MOST_SHEETS:
         page.paragraph(say("The workbook has the sheets of the other traverses."))
@@ -93,7 +98,7 @@ def stake_out_section(report: Tables, stakes: pd.DataFrame) -> None:
     )
     for (station, backsight), rows in stakes.groupby(["from", "backsight"], sort=False):
         page.subsection(say("Station {name}, backsight {backsight}", name=station, backsight=backsight))
-        report.table(rows.drop(columns=["from", "backsight"]))
+        report.table(rows.drop(columns=["from", "backsight"]), most_printed=None)
 
 
 def _misclosures(report: Tables, traverse: pd.Series) -> None:
@@ -102,8 +107,10 @@ def _misclosures(report: Tables, traverse: pd.Series) -> None:
         page.warning(say("This traverse closes on no known point, so it has no misclosure."))
         return
     facts = {
-        say("Length"): say("{metres:,.3f} m, {count:,} points", metres=traverse["length_m"], count=traverse["points"]),
-        "fy, fx": " m, ".join(say.number(traverse[f"{axis}_misclosure_m"], 3) for axis in ("easting", "northing"))
+        say("Length"): say(
+            "{metres:,.3f} m, {count:# point|# points}", metres=traverse["length_m"], count=traverse["points"]
+        ),
+        "fy; fx": " m; ".join(say.number(traverse[f"{axis}_misclosure_m"], 3) for axis in ("easting", "northing"))
         + " m",
     }
     for name, own_unit, decimals, label in [
@@ -113,7 +120,7 @@ def _misclosures(report: Tables, traverse: pd.Series) -> None:
         ("linear", "m", 3, say("Linear misclosure fS")),
     ]:
         value, limit = traverse[f"{name}_{own_unit}"], traverse[f"{name}_limit_{own_unit}"]
-        shown = [f"{say.number(number, decimals)} {own_unit.replace('arcsec', '″')}" for number in (value, limit)]
+        shown = [f"{say.number(number, decimals)} {UNIT_SIGNS.get(own_unit, own_unit)}" for number in (value, limit)]
         if not math.isnan(limit):
             verdict = say("exceeded") if abs(value) > limit else say("within limits")
             facts[label] = say("{value} (limit {limit}): {verdict}", value=shown[0], limit=shown[1], verdict=verdict)

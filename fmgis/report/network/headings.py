@@ -3,10 +3,13 @@
 import pandas as pd
 
 from fmgis.core.translation import Language
+from fmgis.network.network import SMALL_UNIT
 
 _WORD_COLUMNS = ("type", "role", "status", "note", "action", "verdict", "model", "kind")
 _ANGLES = ("observed", "plane", "adjusted", "orientation", "bearing", "direction", "zenith", "angle", "turn")
 _SMALL_ANGLES = ("collimation", "index", "direction_stdev", "zenith_stdev", "correction", "angular", "angular_limit")
+
+UNIT_SIGNS = {"gon": "gon", "cc": "cc", "deg": "°", "arcsec": "″"}
 
 # Only what a column's unit does not tell. Control surveys are read to 0.1 mm and 0.1 cc, finer than maps are.
 DECIMALS = dict.fromkeys(
@@ -27,7 +30,8 @@ def translate_values(table: pd.DataFrame, say: Language) -> pd.DataFrame:
     """With our own words translated. Users' names are not."""
     words = {name: table[name].astype(str).str.replace("_", " ").map(say) for name in _WORD_COLUMNS if name in table}
     answers = {name: table[name].map({True: say("yes"), False: say("no")}) for name in table.select_dtypes(bool)}
-    return table.assign(**words, **answers)
+    units = {name: table[name].replace(UNIT_SIGNS) for name in ("unit", "residual_unit") if name in table}
+    return table.assign(**words, **answers, **units)
 
 
 def headings(say: Language, confidence: float) -> dict[str, str]:
@@ -151,7 +155,8 @@ def headings(say: Language, confidence: float) -> dict[str, str]:
         "semi_dynamic_shift_mm": say("Shift, semi-dynamic (mm)"),
         "semi_dynamic_error_mm": say("mp, semi-dynamic (mm)"),
     }
-    for unit, sign, small_unit, small_sign in ("gon", "gon", "cc", "cc"), ("deg", "°", "arcsec", "″"):
+    for unit, small_unit in SMALL_UNIT.items():
+        sign, small_sign = UNIT_SIGNS[unit], UNIT_SIGNS[small_unit]
         names |= {
             f"observed_{unit}": say("Observed ({unit})", unit=sign),
             f"arc_to_chord_{small_unit}": f"t − T ({small_sign})",

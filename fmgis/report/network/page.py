@@ -7,41 +7,44 @@ import pandas as pd
 from fmgis.core.translation import Language, LanguageCode
 from fmgis.geodesy.crs import describe_crs
 from fmgis.network.adjustment import Adjustment, Hierarchy
-from fmgis.network.network import PER_DEGREE
+from fmgis.network.network import PER_DEGREE, SMALL_UNIT
 from fmgis.report.network.field_work import heights_section, rounds_section, stake_out_section, traverse_section
-from fmgis.report.network.headings import DECIMALS, headings
-from fmgis.report.network.tables import MOST_ROWS, Tables
-from fmgis.report.page import Page
+from fmgis.report.network.findings import flag_adjustment
+from fmgis.report.network.headings import DECIMALS, UNIT_SIGNS, headings
+from fmgis.report.network.tables import Tables, points_as_shown
+from fmgis.report.page import ROWS_ON_A_SHEET, Page, warnings_in
 
 _MOST_SETS = 200
+_MOST_PRINTED_POINTS = 200
 _NAMES = ("type", "from", "backsight", "to")
 _COMPASS = {"n": "north", "s": "south", "e": "east", "w": "west"}
 
 
 def network_report(adjustment: Adjustment, parcels: pd.DataFrame, stakes: pd.DataFrame, language: LanguageCode) -> Page:
-    """The chain from the observations to the coordinates, in the order of the work."""
+    """The verdicts and the results first, and then the chain from the field book to them."""
     say = Language(language)
     page = Page(say("Network adjustment"), say, _subtitle(adjustment, say))
     report = _Report(page, adjustment, say, headings(say, adjustment.network.confidence))
+    flag_adjustment(page, adjustment)
     report.overview()
-    if adjustment.network.rounds:
-        rounds_section(report, adjustment.network.rounds)
-    report.reductions()
-    if adjustment.traverses:
-        traverse_section(report, adjustment.traverses)
     report.outliers()
     if adjustment.hierarchy:
         report.control(adjustment.hierarchy)
     report.statistics()
-    report.coordinates()
-    if adjustment.heights:
-        heights_section(report, adjustment.heights)
     if len(parcels):
         report.parcels(parcels)
+    report.coordinates()
+    if adjustment.traverses:
+        traverse_section(report, adjustment.traverses)
+    if adjustment.heights:
+        heights_section(report, adjustment.heights)
     if len(stakes):
         stake_out_section(report, stakes)
     if adjustment.hierarchy:
         report.models(adjustment.hierarchy)
+    if adjustment.network.rounds:
+        rounds_section(report, adjustment.network.rounds)
+    report.reductions()
     report.observations()
     page.notices(adjustment.notices)
     return page
@@ -51,6 +54,9 @@ def abstract_page(adjustment: Adjustment, language: LanguageCode = "en") -> Page
     """The "Genel Abris": a block for each direction set."""
     say, network, abstract = Language(language), adjustment.network, adjustment.station_abstract()
     page = Page(say("Station abstract"), say, _subtitle(adjustment, say))
+    flag_adjustment(page, adjustment)
+    if count := len(warnings_in(adjustment.notices, say)):
+        page.attention(say("the report of the adjustment has {count:# warning|# warnings}", count=count))
     if abstract.empty:
         page.paragraph(say("This network has no direction sets."))
         return page
@@ -60,7 +66,7 @@ def abstract_page(adjustment: Adjustment, language: LanguageCode = "en") -> Page
     )
     sets = abstract.groupby(["from", "set"], sort=False)
     if sets.ngroups > _MOST_SETS:
-        template = "This page holds {shown:,} of {total:,} direction sets. The workbook has them all."
+        template = "This page holds {shown:,} of {total:# direction set|# direction sets}. The workbook has them all."
         page.warning(say(template, shown=_MOST_SETS, total=sets.ngroups))
     orientation, names = f"orientation_{network.angle_unit}", headings(say, network.confidence)
     columns = {name: names[name] for name in abstract if name not in ("from", "set", "status", orientation)}
@@ -71,7 +77,11 @@ def abstract_page(adjustment: Adjustment, language: LanguageCode = "en") -> Page
         page.subsection(say("Station {name}, set {label}", name=station, label=label))
         page.paragraph(
             say("Easting {easting} m, northing {northing} m.", easting=easting, northing=northing),
-            say("Orientation {angle} {unit}.", angle=say.number(angle, DECIMALS[orientation]), unit=network.angle_unit),
+            say(
+                "Orientation {angle} {unit}.",
+                angle=say.number(angle, DECIMALS[orientation]),
+                unit=UNIT_SIGNS[network.angle_unit],
+            ),
         )
         page.table(rows, columns, decimals=DECIMALS)
     return page
@@ -90,7 +100,10 @@ class _Report(Tables):
         page.headline(
             say("Adjusted points"),
             say.number(roles.isin(["new", "datum"]).sum()),
-            note=say("{count:,} more are control", count=roles.isin(["fixed", "control"]).sum()),
+            note=say(
+                "{count:# more is a control point|# more are control points}",
+                count=roles.isin(["fixed", "control"]).sum(),
+            ),
         )
         page.headline(
             say("Observations used"),
@@ -102,12 +115,10 @@ class _Report(Tables):
         page.headline(say("Mean coordinate precision"), say.number(adjustment.mean_precision_mm, 1), unit="mm")
         if adjustment.traverses:
             verdicts = adjustment.traverses.misclosures["verdict"]
-            note = say("{count:,} within limits", count=(verdicts == "within limits").sum())
+            note = say("{count:# is|# are} within the limits", count=(verdicts == "within limits").sum())
             page.headline(say("Traverses"), say.number(len(verdicts)), note=note)
-        if test.passed is None:
-            page.warning(say("No observation is checked by another, so a blunder would go unseen."))
-        elif test.ratio > test.upper:
-            page.warning(
+        if test.ratio > test.upper:
+            page.paragraph(
                 say(
                     "The residuals are larger than the stated precision allows. Look for a blunder, for control "
                     "that has moved, or for standard deviations that are too small."
@@ -115,7 +126,6 @@ class _Report(Tables):
             )
         elif test.ratio < test.lower:
             page.paragraph(say("The residuals are smaller than the stated precision leads one to expect."))
-        page.warn_of(adjustment.notices)
         page.figure(adjustment.plot(say.code), say("The network, with the confidence ellipse of each adjusted point."))
 
     def reductions(self) -> None:
@@ -137,7 +147,7 @@ class _Report(Tables):
                 page.paragraph(
                     say(
                         "The observations were tested in a free adjustment, which the control cannot strain. Without "
-                        "outliers it has {freedom:,} degrees of freedom, and m₀ / σ₀ is {ratio}.",
+                        "outliers it has {freedom:# degree|# degrees} of freedom, and m₀ / σ₀ is {ratio}.",
                         freedom=free.degrees_of_freedom,
                         ratio=say.number(free.model_test.ratio, 2),
                     )
@@ -190,6 +200,7 @@ class _Report(Tables):
         say, test = self.say, self.adjustment.model_test
         summary: dict[str, Any] = self.adjustment.summary
         check, estimated = summary["nonlinear_check"], summary["sigma0_used"] == "aposteriori"
+        unit = SMALL_UNIT[self.adjustment.network.angle_unit]
         self.page.section(say("Adjustment"))
         self.page.facts(
             {
@@ -208,36 +219,42 @@ class _Report(Tables):
                 say("Standard errors follow from"): "m₀" if estimated else "σ₀",
                 say("Iterations"): say.number(summary["iterations"]),
                 say("Final check"): say(
-                    "The residuals agree with the nonlinear equations within {mm:.4f} mm and {cc:.4f} cc.",
+                    "The residuals agree with the nonlinear equations within {mm:.4f} mm and {angle:.4f} {unit}.",
                     mm=check["largest_mm"],
-                    cc=check["largest_cc"],
+                    angle=check["largest_cc"] * PER_DEGREE[unit] / PER_DEGREE["cc"],
+                    unit=UNIT_SIGNS[unit],
                 ),
             }
         )
 
     def coordinates(self) -> None:
-        say, network, points = self.say, self.adjustment.network, self.adjustment.points
-        x, y = (say(_COMPASS[letter]) for letter in network.axes)
+        say, network, points = self.say, self.adjustment.network, points_as_shown(self.adjustment)
+        axes = [name for name in points if name in ("x", "y")]
+        ways = dict(zip("xy", (say(_COMPASS[letter]) for letter in network.axes), strict=True))
+        names = {"first": axes[0], "second": axes[1]}
         self.page.section(say("Adjusted coordinates"))
         self.page.paragraph(
-            say("x points {x} and y points {y}.", x=x, y=y),
+            *(say("{axis} points {way}.", axis=axis, way=ways[axis]) for axis in axes),
             say(
-                "mx, my and mp are the standard errors of x, y and the position. a and b are the half-axes of "
-                "the standard error ellipse, and θ is the bearing of a."
+                "m{first}, m{second} and mp are the standard errors of {first}, {second} and the position. a and b are "
+                "the half-axes of the standard error ellipse, and θ is the bearing of a.",
+                **names,
             ),
         )
         if (points["role"] == "fixed").any():
             self.page.paragraph(say("These errors take the fixed points as free of error."))
-        bearing = f"ellipse_bearing_{network.angle_unit}"
-        points = points.assign(**{bearing: points["ellipse_bearing_deg"] * PER_DEGREE[network.angle_unit]})
-        errors = ["sx_mm", "sy_mm", "position_error_mm", "ellipse_a_mm", "ellipse_b_mm", bearing]
+        errors = [f"s{axis}_mm" for axis in axes] + ["position_error_mm", "ellipse_a_mm", "ellipse_b_mm"]
+        errors.append(f"ellipse_bearing_{network.angle_unit}")
         points.loc[points["role"] == "fixed", errors] = None
-        self.table(points, ["id", "role", *(["y", "x"] if network.axes == "ne" else ["x", "y"]), *errors])
+        self.table(points, ["id", "role", *axes, *errors], most_printed=_MOST_PRINTED_POINTS)
 
     def parcels(self, areas: pd.DataFrame) -> None:
         self.page.section(self.say("Parcels"))
         self.page.paragraph(self.say("The standard error follows from the full covariance of the corners."))
-        self.table(areas[[name for name in self.headings if name in areas]].dropna(axis="columns", how="all"))
+        self.table(
+            areas[[name for name in self.headings if name in areas]].dropna(axis="columns", how="all"),
+            most_printed=_MOST_PRINTED_POINTS,
+        )
 
     def models(self, hierarchy: Hierarchy) -> None:
         page, say = self.page, self.say
@@ -273,7 +290,7 @@ class _Report(Tables):
             if reliability.tau_limit
             else say("An observation is suspect if |w| exceeds {w:.2f}.", w=reliability.w_limit),
         )
-        if len(table) > MOST_ROWS:
+        if len(table) > ROWS_ON_A_SHEET:
             page.paragraph(say("Those with the largest |w| come first."))
             table = table.sort_values("w", key=abs, ascending=False)
         numbers = ["observed", "residual", "stdev", "detectable_error", "residual_unit", "redundancy", "w", "tau"]

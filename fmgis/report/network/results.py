@@ -14,6 +14,7 @@ from fmgis.core.workbook import Workbook
 from fmgis.network.adjustment import Adjustment
 from fmgis.network.plots import ellipse_enlargement, ellipse_outlines, sight_lines
 from fmgis.report.network.headings import DECIMALS, headings, translate_values
+from fmgis.report.network.tables import points_as_shown
 
 _RECORD_VERSION = 1
 
@@ -46,7 +47,7 @@ def network_workbook(adjustment: Adjustment, parcels: pd.DataFrame, stakes: pd.D
     traverses, heights = adjustment.traverses, adjustment.heights
     comparison = hierarchy.comparison if hierarchy else None
     tables = {
-        say("Adjusted coordinates"): adjustment.points,
+        say("Adjusted coordinates"): points_as_shown(adjustment),
         say("Distance reductions"): adjustment.reductions.distances,
         say("Direction reductions"): adjustment.reductions.directions,
         say("Data snooping"): adjustment.outliers,

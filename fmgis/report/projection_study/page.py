@@ -9,20 +9,22 @@ import pandas as pd
 from fmgis.areas import plots
 from fmgis.areas.comparison import differences
 from fmgis.areas.formulas.projected import EQUAL_AREA
-from fmgis.areas.registered import OUTSIDE, TOO_COARSE, VERDICTS
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
-from fmgis.core.partitions import PartitionedLayer, PartitionedTable
+from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.translation import Language, LanguageCode
+from fmgis.messages import tr
 from fmgis.projections import layer_distortion_map
+from fmgis.report.findings import flag_faults
 from fmgis.report.page import Page
 from fmgis.report.projection_study import tables
+from fmgis.report.projection_study.register import Register, add_other_parcels, add_verdicts
 from fmgis.report.projection_study.tables import StudyTables
 from fmgis.report.regional.area_comparison import with_titles
 from fmgis.report.regional.headings import translate_statuses, true_area_explained
 
-_VERDICT_COLUMNS = ["grid_verdict", "true_verdict"]
 _MOST_ROWS = 30
+_LEAST_SHOWN_M2 = 0.005  # a smaller difference is printed as zero
 _MOST_DRAWN = 2500  # few enough for the map to draw outlines, not dots
 _METHODS_PER_TABLE = 6  # what fits across A4
 
@@ -32,29 +34,50 @@ def projection_report(
 ) -> Page:
     say = Language(language)
     page = Page(say("Projection study"), say, region)
-    rows, faults, largest, faulty = zip(*study.areas.each("Choosing parcels to list", _counts_and_rows), strict=True)
-    _add_headlines(page, study, sum(rows))
-    page.warn_of(notices)
+    parts = study.areas.each(tr("Choosing parcels to list"), _counts_and_rows)
+    counts, faults, largest, faulty = zip(*parts, strict=True)
+    statuses: Counter[str] = sum(counts, Counter())
+    register = None if study.registered is None else Register.of(study.registered)
+    _add_headlines(page, study, statuses.total())
+    page.all_clear(say("Every parcel was measured as it was drawn. None was repaired or rejected."))
+    if register and register.tally:
+        add_verdicts(page, study, register)
+    flag_faults(page, statuses)
+    if any(faults):
+        _add_notes(page, study, pd.concat(faulty), sum(faults), sum(faults) - statuses.total() + statuses["ok"])
     if study.recommendation["parcels"]:
         _add_recommendation(page, study, layer)
         _add_ranking(page, study)
         _add_causes(page, study)
         _add_classes(page, study)
         _add_parcels(page, study, _largest(pd.concat(largest)))
-        if study.registered is not None:
-            _add_register(page, study, study.registered)
-    if any(faults):
-        page.section(say("Parcels with a note"))
-        headings = _headings(study, say, "parcel_id", "status", "note")
-        page.table(translate_statuses(pd.concat(faulty), say), headings, most=_MOST_ROWS, total=sum(faults))
+        if register:
+            add_other_parcels(page, study, register)
+        _add_definition(page, study)
+    else:
+        page.attention(say("no parcel could be measured"))
     page.notices(notices)
     return page
+
+
+def _add_notes(page: Page, study: StudyTables, rows: pd.DataFrame, count: int, sound: int) -> None:
+    """Of the `count` parcels with a note, `sound` were neither repaired nor rejected."""
+    say = page.say
+    if sound > 0:
+        page.attention(say("{count:# parcel|# parcels} could not be measured by every method", count=sound))
+    page.section(say("Parcels with a note"))
+    headings = study.headings_of(say, "parcel_id", "status", "note")
+    page.table(translate_statuses(rows, say), headings, most=_MOST_ROWS, total=count)
 
 
 def _add_headlines(page: Page, study: StudyTables, rows: int) -> None:
     say, record = page.say, study.recommendation
     total = study.comparison.set_index("method")["total_ha"].get("geodesic", float("nan"))
-    note = say("{count:,} more were rejected", count=rows - record["parcels"]) if rows > record["parcels"] else ""
+    note = (
+        say("{count:# more was|# more were} rejected", count=rows - record["parcels"])
+        if rows > record["parcels"]
+        else ""
+    )
     page.headline(say("Parcels"), say.number(record["parcels"]), note=note)
     page.headline(say("True area"), say.number(total, 2 if total < 1e6 else 0), unit="ha")
     if record["method"]:
@@ -72,9 +95,9 @@ def _add_recommendation(page: Page, study: StudyTables, layer: PartitionedLayer)
     if record["method"] in EQUAL_AREA:
         page.paragraph(say("It keeps areas, not angles or distances: go on surveying and staking out in the zone."))
     if record["method"]:
-        page.code(record["proj_string"])
-        page.paragraph(say("The WKT also names the datum. Paste it into your GIS as a custom CRS."))
-        page.code(record["wkt"].replace("],", "], "))
+        page.paragraph(say("Its definition is at the end of this report."))
+    else:
+        page.attention(say("no projection holds all the parcels"))
     page.subsection(say("Zones"))
     page.facts(
         {
@@ -87,9 +110,19 @@ def _add_recommendation(page: Page, study: StudyTables, layer: PartitionedLayer)
     _add_distortion_map(page, study, layer)
 
 
+def _add_definition(page: Page, study: StudyTables) -> None:
+    say, record = page.say, study.recommendation
+    if record["method"]:
+        page.section(say("The advised projection, for your GIS"))
+        page.code(record["proj_string"])
+        page.paragraph(say("The WKT also names the datum. Paste it into your GIS as a custom CRS."))
+        page.code(record["wkt"].replace("],", "], "))
+
+
 def _add_distortion_map(page: Page, study: StudyTables, layer: PartitionedLayer) -> None:
     say, record = page.say, study.recommendation
-    shapes = pd.concat(layer.each("Choosing parcels to draw", _shapes_to_draw, _MOST_DRAWN // len(layer.parts) + 1))
+    most = _MOST_DRAWN // len(layer.parts) + 1
+    shapes = pd.concat(layer.each(tr("Choosing parcels to draw"), _shapes_to_draw, most))
     if record.get("usual_by_zone"):
         plane, caption = "tm3", say("By how much each parcel's own 3° zone enlarges areas, as in the tables.")
     else:
@@ -107,8 +140,8 @@ def _add_ranking(page: Page, study: StudyTables) -> None:
     page.figure(plots.ranking_chart(study.comparison, say.code), say("The closest method is at the top."))
     statistics = [f"{kind}_abs_difference_m2" for kind in ("mean", "max", "sum")]
     partial = ["parcels"] if tables.ranking(study, say)["parcels"].nunique() > 1 else []
-    headings = _headings(study, say, "method", *partial, "total_m2", "total_ha", *statistics, "ppm", "net_ppm")
-    headings |= _headings(study, say, "equal_to_best") if study.recommendation.get("equal") else {}
+    headings = study.headings_of(say, "method", *partial, "total_m2", "total_ha", *statistics, "ppm", "net_ppm")
+    headings |= study.headings_of(say, "equal_to_best") if study.recommendation.get("equal") else {}
     caption = tables.differences_explained(study, say)
     page.table(tables.ranking(study, say), headings, caption=caption, decimals={"ppm": 2, "net_ppm": 2})
 
@@ -120,7 +153,7 @@ def _add_causes(page: Page, study: StudyTables) -> None:
     page.figure(plots.causes_chart(study.causes, say.code), say("Each cause by itself, summed over the parcels."))
     columns = [f"{cause}_{kind}_m2" for cause in ("difference", "scale", "edges") for kind in ("sum", "max")]
     caption = say("Differences from the true area. The two causes may be of opposite sign, and partly cancel.")
-    page.table(with_titles(study.causes, say), _headings(study, say, "method", *columns), caption=caption)
+    page.table(with_titles(study.causes, say), study.headings_of(say, "method", *columns), caption=caption)
 
 
 def _add_classes(page: Page, study: StudyTables) -> None:
@@ -139,43 +172,22 @@ def _add_parcels(page: Page, study: StudyTables, largest: pd.DataFrame) -> None:
     page.section(say("Parcel by parcel"))
     page.paragraph(say("The largest parcels come first. The workbook has them all, by every method, in m² and ha."))
     by_parcel = differences(largest, study.methods, reference)
-    projections = [method for method in study.causes["method"] if method in study.methods and method != reference]
+    others = [method for method in study.methods if method != reference]
+    alike = [method for method in others if by_parcel[f"{method}_difference_m2"].abs().max() < _LEAST_SHOWN_M2]
+    if alike:
+        template = "In these parcels, the following differ from the reference by less than 0.005 m²: {methods}."
+        page.paragraph(say(template, methods=", ".join(plots.method_title(method, say) for method in alike)))
+    others = [method for method in others if method not in alike]
+    projections = [method for method in study.causes["method"] if method in others]
     for start in range(0, len(projections), 3):
         some = projections[start : start + 3]
         caption = say("Differences by {methods}.", methods=", ".join(plots.method_title(m, say) for m in some))
         page.figure(plots.parcels_chart(by_parcel, some, say.code), caption)
-    others = [f"{method}_difference_m2" for method in study.methods if method != reference]
-    for start in range(0, len(others), _METHODS_PER_TABLE):
-        headings = _headings(study, say, "parcel_id", f"{reference}_m2", *others[start : start + _METHODS_PER_TABLE])
+    columns = [f"{method}_difference_m2" for method in others]
+    for start in range(0, len(columns), _METHODS_PER_TABLE):
+        headings = study.headings_of(say, "parcel_id", f"{reference}_m2", *columns[start : start + _METHODS_PER_TABLE])
         caption = say("The reference area, and each method's difference from it.")
         page.table(by_parcel, headings, caption=caption, total=count)
-
-
-def _add_register(page: Page, study: StudyTables, registered: PartitionedTable) -> None:
-    say = page.say
-    tallies, rows = zip(*registered.each("Counting verdicts", _count_verdicts), strict=True)
-    tally: Counter[tuple[str, str]] = sum(tallies, Counter())
-    worst = _worst_first(pd.concat(rows))
-    columns = ["parcel_id", "geodesic_m2", "rounding_error_m2", "standard_error_m2"]
-    if tally:
-        page.section(say("Registered areas"))
-        page.paragraph(tables.verdicts_explained(say))
-        if coarse := tally["grid_verdict", TOO_COARSE]:
-            page.warning(say("Parcels whose corners are rounded too coarsely for a verdict: {count:,}.", count=coarse))
-        counts = {column: [tally[column, verdict] for verdict in VERDICTS] for column in _VERDICT_COLUMNS}
-        summary = pd.DataFrame({"verdict": [say(verdict) for verdict in VERDICTS], **counts})
-        headings = {"verdict": say("Verdict"), "grid_verdict": say("By grid area"), "true_verdict": say("By true area")}
-        page.table(summary[summary[list(counts)].any(axis=1)], headings, caption=say("Number of parcels."))
-        columns = ["parcel_id", "registered_m2", "grid_less_registered_m2", "true_difference_m2", "tolerance_m2"]
-        columns += ["rounding_error_m2", "standard_error_m2", "grid_verdict"]
-    elif "standard_error_m2" in worst:
-        page.section(say("How well the areas are known"))
-        page.paragraph(say("No registered areas were checked; the notes at the end say why."))
-    else:
-        return
-    caption = tables.standard_error_explained(say) if "standard_error_m2" in worst else ""
-    shown, total = tables.registered_in_words(worst, say), study.recommendation["parcels"]
-    page.table(shown, _headings(study, say, *columns), caption=caption, sortable=True, total=total)
 
 
 def _shapes_to_draw(part: gpd.GeoDataFrame, most: int) -> gpd.GeoSeries:
@@ -183,31 +195,10 @@ def _shapes_to_draw(part: gpd.GeoDataFrame, most: int) -> gpd.GeoSeries:
     return shapes.iloc[:: len(shapes) // most + 1]
 
 
-def _counts_and_rows(part: pd.DataFrame) -> tuple[int, int, pd.DataFrame, pd.DataFrame]:
+def _counts_and_rows(part: pd.DataFrame) -> tuple[Counter[str], int, pd.DataFrame, pd.DataFrame]:
     faulty = part[part["note"].fillna("") != ""]
-    return len(part), len(faulty), _largest(part), faulty.head(_MOST_ROWS)
+    return Counter(part["status"].value_counts().to_dict()), len(faulty), _largest(part), faulty.head(_MOST_ROWS)
 
 
 def _largest(areas: pd.DataFrame) -> pd.DataFrame:
     return areas.dropna(subset="geodesic_m2").nlargest(_MOST_ROWS, "geodesic_m2")
-
-
-def _count_verdicts(part: pd.DataFrame) -> tuple[Counter[tuple[str, str]], pd.DataFrame]:
-    columns = part.columns.intersection(_VERDICT_COLUMNS)
-    counts = {(column, verdict): n for column in columns for verdict, n in part[column].value_counts().items()}
-    return Counter(counts), _worst_first(part)
-
-
-def _worst_first(table: pd.DataFrame) -> pd.DataFrame:
-    if "grid_verdict" not in table:
-        return _largest(table)
-    order = table.assign(
-        outside=table["grid_verdict"] == OUTSIDE, excess=table["grid_difference_m2"].abs() / table["tolerance_m2"]
-    )
-    ordered = order.dropna(subset="geodesic_m2").sort_values(["outside", "excess"], ascending=False, kind="stable")
-    return ordered[table.columns].head(_MOST_ROWS)
-
-
-def _headings(study: StudyTables, say: Language, *columns: str) -> dict[str, str]:
-    known = study.headings(say)
-    return {column: known[column] for column in columns}

@@ -38,6 +38,10 @@ class StudyTables:
         """The method that was compared with no other."""
         return self.comparison.loc[~self.comparison["method"].isin(self.classes["method"]), "method"].iloc[0]
 
+    def headings_of(self, say: Language, *columns: str) -> dict[str, str]:
+        known = self.headings(say)
+        return {column: known[column] for column in columns}
+
     def headings(self, say: Language) -> dict[str, str]:
         headings = comparison_headings(say) | parcel_headings(say)
         for method in self.comparison["method"]:
@@ -166,7 +170,7 @@ def verdicts_explained(say: Language) -> str:
 
 def standard_error_explained(say: Language) -> str:
     return say(
-        "An area's standard error follows from corner_accuracy and from the corners' rounding, both taken as "
+        "An area's standard error follows from the corners' stated accuracy and from their rounding, both taken as "
         "independent at every corner."
     )
 

@@ -9,9 +9,7 @@ import pandas as pd
 from fmgis.areas.geometry.validity import translate_note
 from fmgis.core.redaction import redact
 from fmgis.core.translation import Language
-from fmgis.report.page import Page
-
-_MOST_PRINTED = 100
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
 
 def add_changes(page: Page, changes: Mapping[str, Any] | None) -> None:
@@ -37,7 +35,9 @@ def add_changes(page: Page, changes: Mapping[str, Any] | None) -> None:
     page.headline(say("Retired"), say.number(changes["retired"]), note=say("gone from the layer, kept in the history"))
     page.headline(say("Unchanged"), say.number(changes["unchanged"]), note=say("left as they were"))
     if changes["rejected"]:
-        page.warning(say("Rejected parcels were neither loaded nor retired. There are {rejected:,}.", **changes))
+        page.warning(
+            say("{rejected:# rejected parcel was|# rejected parcels were} neither loaded nor retired.", **changes)
+        )
     if changes.get("recomputed"):
         page.paragraph(
             say("Unchanged parcels with new terrain statistics: {recomputed:,}.", **changes),
@@ -77,7 +77,7 @@ def _add_changed_parcels(page: Page, parcels: list[Mapping[str, Any]], total: in
     rows["detail"] = [details.get(text) or translate_note(text, say) for text in rows.detail.astype(object).fillna("")]
     headings |= {"detail": say("What differs")} if any(rows.detail) else {}
     rows["change"] = rows.change.map(say)
-    page.table(rows, headings, sortable=len(rows) > 15, total=max(total, len(rows)), most_printed=_MOST_PRINTED)
+    page.table(rows, headings, sortable=len(rows) > 15, total=max(total, len(rows)), most_printed=ROWS_ON_A_SHEET)
 
 
 def _add_lineage(page: Page, changes: Mapping[str, Any]) -> None:
@@ -100,4 +100,4 @@ def _add_lineage(page: Page, changes: Mapping[str, Any]) -> None:
         "area_m2": say("True area that passed (m²)"),
     }
     links["kind"] = links["kind"].map(kinds)
-    page.table(links, headings, sortable=len(links) > 15, total=changes["links"], most_printed=_MOST_PRINTED)
+    page.table(links, headings, sortable=len(links) > 15, total=changes["links"], most_printed=ROWS_ON_A_SHEET)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fmgis.core.translation import Language
-from fmgis.report.page import Page
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.regional import headings, maps
 from fmgis.report.regional.parcel_shapes import ParcelShapes
 from fmgis.terrain.raster.dem_reader import DemReader
@@ -52,7 +52,7 @@ def add_section(page: Page, summary: Mapping[str, Any] | None, heights: "Figure 
     if heights:
         page.figure(heights, say("The height of the canopy above the ground. White was not surveyed."))
     if summary and summary["stands"]:
-        _add_stands(page, summary)
+        _add_cover(page, summary)
     if summary and (returns := summary["returns"]):
         dropped = [f"{say(reason)}: {say.number(count)}" for reason, count in returns["dropped"].items()]
         used = say.number(returns["returns_used"])
@@ -61,7 +61,7 @@ def add_section(page: Page, summary: Mapping[str, Any] | None, heights: "Figure 
         _add_closure(page, summary["closure"])
 
 
-def _add_stands(page: Page, summary: Mapping[str, Any]) -> None:
+def _add_cover(page: Page, summary: Mapping[str, Any]) -> None:
     say = page.say
     template = (
         "Parcels of which half or more was surveyed: {count:,}. On their {area:,.2f} ha the cover is {cover:.0f} %."
@@ -69,8 +69,13 @@ def _add_stands(page: Page, summary: Mapping[str, Any]) -> None:
     page.paragraph(
         say(template, count=summary["stands"], area=summary["surveyed_m2"] / 1e4, cover=100 * summary["canopy_cover"])
     )
-    columns = ["parcel_id", "area_ha", "surveyed_percent", "cover_percent", *_HEIGHTS, "returns_per_m2"]
-    _add_table(page, summary["largest"], columns, summary["stands"])
+
+
+def add_stands(page: Page, summary: Mapping[str, Any] | None) -> None:
+    if summary and summary["stands"]:
+        page.subsection(page.say("Canopy of each parcel"))
+        columns = ["parcel_id", "area_ha", "surveyed_percent", "cover_percent", *_HEIGHTS, "returns_per_m2"]
+        _add_table(page, summary["largest"], columns, summary["stands"])
 
 
 def _add_closure(page: Page, closure: Mapping[str, Any]) -> None:
@@ -92,6 +97,8 @@ def _add_closure(page: Page, closure: Mapping[str, Any]) -> None:
     if not closure["stands_to_visit"]:
         page.paragraph(say("No stand's cover is more than 5 points beyond its recorded class."))
         return
+    template = "{count:# stand is|# stands are} worth a visit, because the measured closure differs from the map's"
+    page.attention(say(template, count=closure["stands_to_visit"]))
     page.paragraph(say("These stands are worth a visit: their cover is more than 5 points beyond the recorded class."))
     columns = ["parcel_id", "recorded", "recorded_class", "measured_class", "cover_percent", "canopy_p95_m", "area_ha"]
     _add_table(page, closure["to_visit"], columns, closure["stands_to_visit"])
@@ -117,7 +124,7 @@ def _add_table(page: Page, stands: Mapping[str, list], columns: list[str], total
         "measured_class": say("Measured class"),
     }
     shown = {name: names[name] for name in columns}
-    page.table(rows, shown, decimals=_DECIMALS, sortable=total > 15, total=total, most_printed=100)
+    page.table(rows, shown, decimals=_DECIMALS, sortable=total > 15, total=total, most_printed=ROWS_ON_A_SHEET)
 
 
 def height_map(reader: DemReader, parcels: ParcelShapes, view: Grid, say: Language) -> "Figure":

@@ -24,7 +24,7 @@ def add_headline(page: Page, accuracy: Mapping[str, Any] | None) -> None:
         note = say("RMSE of its cells, as estimated")
         page.headline(say("DEM error"), say.number(accuracy["cell_rmse_m"], 3), unit="m", note=note)
     elif accuracy and accuracy.get("check_points"):  # a record of version 1.0
-        note = say("RMSE at {count:,} held-out points", count=accuracy["check_points"])
+        note = say("RMSE at {count:# held-out point|# held-out points}", count=accuracy["check_points"])
         page.headline(say("DEM error"), say.number(accuracy["rmse_m"], 3), unit="m", note=note)
 
 
@@ -49,6 +49,7 @@ def add_section(page: Page, accuracy: Mapping[str, Any], uncertainty: xr.DataArr
     if accuracy["check_points"]:
         _add_checks(page, accuracy, points)
     else:
+        page.attention(say("the DEM's error could not be checked"))
         page.warning(say("There were too few points to hold any out, so the error could not be checked."))
         page.facts(points)
 
@@ -57,7 +58,7 @@ def _add_checks(page: Page, accuracy: Mapping[str, Any], points: dict[str, str])
     say = page.say
     page.paragraph(
         say(
-            "{count:,} ground points were held out, and their heights were interpolated from the others. An error is "
+            "{count:# ground point was|# ground points were} held out, and interpolated from the others. An error is "
             "the interpolated height minus the measured one. It includes the points' own noise, but not a shift of "
             "the whole survey, and it says little about wide gaps between points.",
             count=accuracy["check_points"],
@@ -74,7 +75,7 @@ def _add_checks(page: Page, accuracy: Mapping[str, Any], points: dict[str, str])
     if histogram and any(histogram["counts"]):
         caption = say("How the errors at the held-out points are spread.")
         if beyond := accuracy["check_points"] - sum(histogram["counts"]):
-            caption += " " + say("{count:,} lie beyond the chart's ends.", count=beyond)
+            caption += " " + say("{count:# lies|# lie} beyond the chart's ends.", count=beyond)
         page.figure(_histogram(histogram, say), caption)
 
 

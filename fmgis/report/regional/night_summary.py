@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.translation import Language
-from fmgis.report.page import Page
+from fmgis.report.findings import flag_faults
+from fmgis.report.page import Page, capped, warnings_in
 from fmgis.report.regional.totals import STATUSES, Totals
 
 _CHANGES = ("added", "changed", "retired", "split", "merged", "renumbered", "redivided", "recomputed")
@@ -23,7 +25,10 @@ _COLUMNS = {
     **dict.fromkeys((*_CHANGES, "warnings"), "Int64"),
     "warning_text": "string",
 }
-_GONE = "Earlier runs had this region. Its parcels stay in the cadastre until it is renamed or retired there."
+_GONE = (
+    "Earlier runs had this region. "  # English: a value of the table
+    "Its parcels stay in the cadastre until it is renamed or retired there."
+)
 
 
 @dataclass(frozen=True)
@@ -61,29 +66,46 @@ def summary_page(regions: Sequence[RegionNight], say: Language, notices: Sequenc
     failed = [region for region in regions if region.status in ("failed", "incomplete")]
     gone = [region for region in regions if region.status == "gone"]
     warned = [region for region in regions if region.warnings]
-    note = say("of {count:,} regions", count=len(regions) - len(gone))
+    note = say("of {count:# region|# regions}", count=len(regions) - len(gone))
     page.headline(say("Finished"), say.number(len(regions) - len(failed) - len(gone)), note=note)
     page.headline(say("Not finished"), say.number(len(failed)), note=say("their earlier results stay"))
     page.headline(say("With warnings"), say.number(len(warned)), note=say("listed below"))
     page.headline(say("Gone"), say.number(len(gone)), note=say("were in earlier runs"))
-    page.warn_of(notices)
-    _add_regions(page, table)
-    _add_loads(page, table[table.load_id.notna()])
+    _flag_regions(page, failed, gone, warned)
+    flag_faults(page, {status: int(table[f"parcels_{status}"].sum()) for status in STATUSES})
+    page.all_clear(say("Every region finished, with no warning."))
     if failed:
         page.section(say("Regions that did not finish"))
     for region in failed:
         page.subsection(region.name)
-        page.warning(region.failure or say("It wrote no parcels."))
+        page.paragraph(region.failure or say("It wrote no parcels."))
         page.paragraph(say("This command runs it alone:"))
         page.code(str(region.rerun))
     if gone:
         _add_gone(page, gone)
+    _add_regions(page, table)
+    _add_loads(page, table[table.load_id.notna()])
     if warned:
         page.section(say("Warnings"))
     for region in warned:
         page.subsection(region.name)
-        page.bullets(page.warnings_in(region.warnings))
+        page.bullets(capped(warnings_in(region.warnings, say), say))
+    page.notices(notices)
     return page
+
+
+def _flag_regions(page: Page, failed: list[RegionNight], gone: list[RegionNight], warned: list[RegionNight]) -> None:
+    say = page.say
+
+    def named(regions: list[RegionNight]) -> dict[str, int | str]:
+        return {"count": len(regions), "names": listing((region.name for region in regions), most=3)}
+
+    if failed:
+        page.attention(say("{count:# region|# regions} did not finish ({names})", **named(failed)))
+    if gone:
+        page.attention(say("{count:# region|# regions} of earlier runs {count:is|are} gone ({names})", **named(gone)))
+    if warned:
+        page.attention(say("{count:# region has|# regions have} warnings ({names})", **named(warned)))
 
 
 def _add_regions(page: Page, table: pd.DataFrame) -> None:

@@ -16,7 +16,8 @@ from fmgis.core.translation import Language, LanguageCode
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import describe_crs
 from fmgis.geodesy.ellipsoid import bounds_in_degrees
-from fmgis.report.page import Page
+from fmgis.report.findings import flag_faults
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.regional import canopy, dem_error, headings, maps
 from fmgis.report.regional.area_comparison import add_comparison
 from fmgis.report.regional.cadastre_changes import add_changes
@@ -26,7 +27,7 @@ from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR
 from fmgis.terrain.raster.dem_reader import DemReader
 from fmgis.terrain.raster.grid import Grid
 
-_MOST_PRINTED = 100
+_MOST_PRINTED_FAULTS = 100
 
 
 def regional_report(
@@ -57,11 +58,11 @@ def regional_report(
 
     page = Page(say("Parcel areas and terrain"), say, region)
     _add_headlines(page, totals, accuracy)
-    top = page.blank()
-    _add_warnings(page, totals, parcels.crs, reader)
+    _add_missed_dem(page, totals, parcels.crs, reader)
+    _add_faults(page, totals)
     if "parcels" in views:
         _add_overview(page, totals, in_views["parcels"], views["parcels"], reader)
-    add_comparison(page, comparison)
+    cadastre = page.blank()
     if reader:
         _add_terrain(page, totals, in_views["terrain"], views["terrain"], reader)
     if accuracy is not None:
@@ -69,11 +70,12 @@ def regional_report(
     if trees or stands:
         picture = canopy.height_map(trees, in_views["terrain"], views["terrain"], say) if trees else None
         canopy.add_section(page, stands, picture)
-    _add_faults(page, totals)
-    cadastre = page.blank()
+    add_comparison(page, comparison)
     _add_parcels(page, totals)
+    if reader and totals.covered_parcels:
+        _add_terrain_table(page, totals)
+    canopy.add_stands(page, stands)
     add_changes(cadastre, changes() if changes else None)
-    top.warn_of(notices())
     page.notices(notices())
     return page
 
@@ -100,13 +102,11 @@ def _percent(share: float, say: Language) -> str:
     return say("{percent:.1f} %", percent=min(100 * share, 99.9) if share < 1 - 1e-9 else 100.0)
 
 
-def _add_warnings(page: Page, totals: Totals, crs: pyproj.CRS, reader: DemReader | None) -> None:
+def _add_missed_dem(page: Page, totals: Totals, crs: pyproj.CRS, reader: DemReader | None) -> None:
     say = page.say
-    if count := totals.statuses["rejected"]:
-        template = "Rejected parcels have no area, and are in no total. There are {count:,}; see below."
-        page.warning(say(template, count=count))
     if reader and totals.has_terrain and not totals.covered_parcels and np.isfinite(totals.bounds).all():
         apart = _kilometres_apart(crs, totals.bounds, reader.grid)
+        page.attention(say("the DEM lies elsewhere than the parcels"))
         page.warning(
             say("The DEM covers none of the parcels, so they have no terrain statistics."),
             say("Its middle is {distance:,.1f} km from theirs.", distance=apart) if np.isfinite(apart) else "",
@@ -155,7 +155,7 @@ def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, 
     page.paragraph(
         say("The DEM (digital elevation model) gives the height of the ground, under the trees."),
         say(
-            "It has {columns:,} by {rows:,} cells of {size:g} m.",
+            "Its grid is {columns:,} × {rows:,}, with cells of {size:g} m.",
             columns=grid.columns,
             rows=grid.rows,
             size=grid.cell_width,
@@ -176,6 +176,11 @@ def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, 
             **totals.terrain,
         )
     )
+
+
+def _add_terrain_table(page: Page, totals: Totals) -> None:
+    say = page.say
+    page.subsection(say("Terrain of each parcel"))
     heights = ["elevation_min_m", "elevation_mean_m", "elevation_max_m", "slope_mean_deg"]
     areas = [TRUE_AREA, "terrain_level_m2", "surface_m2"]
     quality = [name for name in (ERROR, DENSITY) if totals.covered[name].notna().any()]
@@ -186,22 +191,26 @@ def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, 
         decimals=dict.fromkeys(heights, 1) | dict.fromkeys(areas, 0) | headings.QUALITY_DECIMALS,
         sortable=totals.covered_parcels > 15,
         total=totals.covered_parcels,
-        most_printed=_MOST_PRINTED,
+        most_printed=ROWS_ON_A_SHEET,
     )
 
 
 def _add_faults(page: Page, totals: Totals) -> None:
     say, count = page.say, totals.count - totals.statuses["ok"]
-    page.section(say("Repaired and rejected parcels"))
+    if not totals.count:
+        page.attention(say("the layer has no parcels"))
+    page.all_clear(say("Every parcel was measured as it was drawn. None was repaired or rejected."))
     if not count:
-        page.paragraph(say("Every parcel was measured as it was drawn. None was repaired or rejected."))
         return
+    flag_faults(page, totals.statuses)
+    page.section(say("Repaired and rejected parcels"))
     page.paragraph(
         say("A repaired parcel had a faulty outline, and its area is that of the mended one: check it before use."),
-        say("A rejected parcel could not be measured. Your own file was not changed."),
+        say("A rejected parcel could not be measured, and is in no total. Your own file was not changed."),
     )
     headings = _id_headings(totals, say) | _headings(["status", TRUE_AREA, "note"], say)
-    page.table(_as_shown(totals.faulty, say), headings, sortable=count > 15, total=count, most_printed=_MOST_PRINTED)
+    rows = _as_shown(totals.faulty, say)
+    page.table(rows, headings, sortable=count > 15, total=count, most_printed=_MOST_PRINTED_FAULTS)
 
 
 def _add_parcels(page: Page, totals: Totals) -> None:
@@ -214,7 +223,7 @@ def _add_parcels(page: Page, totals: Totals) -> None:
     columns = [TRUE_AREA, "geodesic_ha", "status"] + ["dem_coverage_percent"] * bool(totals.covered_parcels)
     headings = _headings(["parcel_id"], say) | {name: name for name in totals.labels} | _headings(columns, say)
     rows = _as_shown(totals.largest, say)
-    page.table(rows, headings, sortable=True, total=totals.count, most_printed=_MOST_PRINTED)
+    page.table(rows, headings, sortable=True, total=totals.count, most_printed=ROWS_ON_A_SHEET)
 
 
 def _id_headings(totals: Totals, say: Language) -> dict[str, str]:

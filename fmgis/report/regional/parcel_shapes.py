@@ -11,6 +11,7 @@ from fmgis.core.layers.geometries import Geometries
 from fmgis.core.layers.rows import Rows
 from fmgis.core.library_warnings import hiding_warnings
 from fmgis.core.partitions import PartitionedLayer
+from fmgis.messages import tr
 from fmgis.report.regional.totals import STATUSES
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.grid import Grid
@@ -43,7 +44,7 @@ class ParcelShapes:
 
 def shapes_in_views(parcels: PartitionedLayer, views: Sequence[Grid]) -> list[ParcelShapes]:
     """For each view, from one reading of the layer. A view's cells are the map's dots."""
-    by_part = parcels.select(["parcel_id", "status"]).each_rows("Drawing the parcels", _shapes_of_part, views)
+    by_part = parcels.select(["parcel_id", "status"]).each_rows(tr("Drawing the parcels"), _shapes_of_part, views)
     return [_merged(parts) for parts in zip(*by_part, strict=True)]
 
 
@@ -99,7 +100,7 @@ def _burn(shapes: np.ndarray, view: Grid) -> np.ndarray:
     if not len(shapes):
         return np.zeros(view.shape, bool)
     # rasterio hides this warning about its own scratch raster, but not safely among threads.
-    with hiding_warnings("Dataset has no geotransform"):
+    with hiding_warnings("Dataset has no geotransform"):  # English: rasterio's
         return rasterize(shapes, view.shape, transform=view.transform, dtype="uint8") > 0
 
 

@@ -12,6 +12,7 @@ from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.name_matching import listing
 from fmgis.core.partitions import Partitioned
 from fmgis.errors import InputError
+from fmgis.messages import tr
 from fmgis.terrain.products import zonal_statistics
 
 TRUE_AREA = "geodesic_m2"
@@ -51,7 +52,7 @@ class Totals:
 
 def total_parcels(parcels: Partitioned) -> Totals:
     """Total the output of `areas.measure` or `terrain.parcels`, with or without its geometry."""
-    parts = parcels.each_rows("Adding up the parcels", _totals_of)
+    parts = parcels.each_rows(tr("Adding up the parcels"), _totals_of)
     covered_m2 = np.array([part.covered_m2 for part in parts])
     terrain = pd.DataFrame([part.terrain for part in parts])
     corners = pd.DataFrame([part.bounds for part in parts])
