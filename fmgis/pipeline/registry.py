@@ -260,6 +260,7 @@ def dataset_kind(name: str, summary: str, **traits: Any) -> DatasetKind:
         - `suffixes`: the file types that it can write. By default any.
         - `meanings`: a dict of each option's meaning, for `fmgis stages`.
         - `version`: raise it whenever the same files would be read differently, so that their stages run again.
+        - `shared_options`: the options that are by default the project's parameters of the same names.
         - `optional`: True if a region of a `repeat` may lack such a dataset.
         - `stamp`: a function of a value and the run that saves it, which gives the value with that run named in it.
         - `banner`: a function that gives a file's bytes with a later run's banner at the top, or without any.

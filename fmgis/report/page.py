@@ -15,7 +15,7 @@ from fmgis.core.records import RunStamp
 from fmgis.core.translation import Language
 from fmgis.report.letterhead import Office, Signatures
 from fmgis.report.opening import opening_of
-from fmgis.report.rendering import picture_source, template
+from fmgis.report.rendering import picture_of, template
 from fmgis.report.table_cells import column_of
 
 if TYPE_CHECKING:
@@ -203,7 +203,7 @@ class Page:
         caption : str
             The text below it.
         """
-        self._add("figure", source=picture_source(figure), caption=caption, inches=float(figure.get_figwidth()))
+        self._add("figure", caption=caption, **picture_of(figure))
 
     def table(
         self,

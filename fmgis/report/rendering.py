@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 160
+_TALL_INCHES = 7.5
 _MOST_INPUTS = 12
 _LARGEST_PNG = 400_000  # bytes; a picture beyond this is a shaded map, which JPEG holds in a fraction
 
@@ -35,8 +36,10 @@ def template(name: str) -> "Template":
     return environment.get_template(name)
 
 
-def picture_source(figure: "Figure") -> str:
+def picture_of(figure: "Figure") -> dict[str, str | float | bool]:
+    """For a block of a page. A map may shrink on paper, to share a sheet; a tall figure of many panels may not."""
     content, kind = as_png(figure, _DOTS_PER_INCH), "png"
+    inches = int.from_bytes(content[16:20]) / _DOTS_PER_INCH  # from the PNG's header: the margins have been cropped
     if len(content) > _LARGEST_PNG:
         from matplotlib.image import imread, imsave
 
@@ -44,7 +47,8 @@ def picture_source(figure: "Figure") -> str:
         imsave(jpeg, imread(BytesIO(content)), format="jpeg", pil_kwargs={"quality": 85, "subsampling": 0})
         if jpeg.tell() < len(content):
             content, kind = jpeg.getvalue(), "jpeg"
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode('ascii')}"
+    return {"source": source, "inches": round(inches, 2), "is_tall": figure.get_figheight() > _TALL_INCHES}
 
 
 def _input_list(inputs: Names) -> str:

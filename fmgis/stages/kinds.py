@@ -234,12 +234,16 @@ def _save_text(value: str, path: Path) -> None:
 
 page = dataset_kind(
     "page",
-    "A report: one offline HTML file. Its options are by default the parameters of the same names.",
+    "A report: one offline HTML file.",
     suffixes=(".html",),
     stamp=stamp_page,
     banner=with_banner,
     version=2,
     shared_options=("office", "signatures"),
+    meanings={
+        "office": "The name, or the lines, above the title. By default the parameter `office`.",
+        "signatures": "The roles that sign, or each role with its name. By default the parameter `signatures`.",
+    },
 )
 
 

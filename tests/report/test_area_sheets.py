@@ -53,8 +53,9 @@ def test_a_triangle_as_it_is_worked_by_hand():
         "|FM3|500040.50|4400000.00|+0.00|+0.0000|ΣΔY = 0.00|Σ = 1,225.1250|2F = 1,225.1250 m²|F = 612.56 m²"
     ) in text
     # 5 % of 10, 2 % of 90, 1 % of 400 and 0.5 % of 110.
-    assert "registered area|+2.56 m²|Allowed difference|6.85 m²|The difference is within the tolerance." in text
-    assert "Parcel|<i>7|" in text and "secondary sources" in text and "Approved by" in text
+    assert "registered area|+2.56 m²|Allowed difference|6.85 m²" in text
+    assert "Nothing needs attention.|The difference is within the tolerance." in text
+    assert "Parcel <i>7|" in text and "secondary sources" in text and "Approved by" in text
 
 
 @settings(max_examples=25)

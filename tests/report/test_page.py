@@ -44,7 +44,7 @@ def test_a_capped_table_says_how_many_rows_there_are():
 
 
 def test_notices_are_translated_through_their_templates_and_said_once():
-    notice = Notice("warning", "{count:,} more are in run.json.", {"count": 1200})
+    notice = Notice("assumption", "{count:# more is|# more are} in run.json.", {"count": 1200})
     page = Page("", Language("tr"))
     page.notices([notice, notice, Notice("datum", "A plug-in's own {thing}.", {"thing": "{text}"})])
     assert re.findall("<li>(.*?)</li>", html.unescape(page.html())) == [
@@ -113,3 +113,12 @@ def test_it_prints_on_a4_and_a_long_table_stops_where_it_was_told_to(browser):
     browser.open(page.html())
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", browser.pdf())
     np.testing.assert_allclose(np.array(sizes, float) / 72 * 25.4, [[210, 297]] * 2, atol=0.5)
+
+
+def test_a_wide_table_fits_the_paper_and_a_title_stays_text_in_the_style_sheet(browser):
+    page = Page('"; } } body { display: none } </style>' + MARKUP, office=MARKUP, signatures={MARKUP: MARKUP})
+    page.table(pd.DataFrame({f"Coordinate_{n}_m": [-4_400_000.125] for n in range(12)} | {"note": "word " * 20}))
+    browser.open(page.html().replace("@media print", "@media all"), width=round(180 / 25.4 * 96))
+    script = """return [document.querySelector("table").offsetWidth / innerWidth, document.body.innerText]"""
+    share, text = browser.evaluate(script)
+    assert (0.9 < share <= 1, text.count(MARKUP), browser.console) == (True, 4, [])

@@ -52,6 +52,7 @@ def test_study_of_the_sample_finds_its_two_wrong_registered_areas(new_project, t
 
     page = (outputs / "report.html").read_text("utf-8")
     assert all(text in page for text in (record["proj_string"], "Ölçek mi, doğru kenarlar mı", "sınır dışında"))
+    assert page.index("no.lu parsellerin tapu alanı") < page.index("<h2") < page.index("Öneri") < page.index("PROJCRS")
     workbook = openpyxl.load_workbook(outputs / "projection_study.xlsx")
     assert [cell.value for cell in workbook["Alanlar (ha)"]["B"]] == [
         "Gerçek alan (ha)",
@@ -86,7 +87,7 @@ def test_study_follows_the_thesis_on_a_faulty_layer_in_degrees(new_project, tmp_
         "not measured",
     ]
     page = (outputs / "report.html").read_text("utf-8")
-    assert all(text in page for text in ("&lt;b&gt;1", "its outline crosses itself", "1 more were rejected"))
+    assert all(text in page for text in ("&lt;b&gt;1", "its outline crosses itself", "1 more was rejected"))
 
 
 def test_misspelt_term_of_a_tolerance_is_refused_before_any_work(new_project, tmp_path):

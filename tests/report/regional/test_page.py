@@ -152,6 +152,13 @@ def test_the_turkish_report_works_offline_with_no_english_and_nothing_too_wide(p
     assert (browser.evaluate(script), browser.console) == ([[True] * 4, 0], [])
 
 
+def test_the_report_opens_with_its_faulty_parcels_or_says_that_it_has_none(parcels):
+    assert report(parcels).opening == (
+        "Needs attention: 1 parcel was rejected, with no area; 1 parcel has a repaired outline."
+    )
+    assert report(parcels[:1]).opening.startswith("Nothing needs attention.")
+
+
 def test_what_is_missing_is_said_and_not_shown_as_zero(parcels):
     unknown = ACCURACY | {"check_points": 0, "rmse_m": None}
     unloaded = {"loaded": False, "reason": "No id."}
