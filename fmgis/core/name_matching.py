@@ -59,13 +59,18 @@ def require_choice(option: str, value: str, choices: Any) -> None:
         )
 
 
+def nearest_name(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this one may be a slip for."""
+    by_folded = {fold(candidate): candidate for candidate in known}
+    return next((by_folded[near] for near in difflib.get_close_matches(fold(name), by_folded, n=1)), None)
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
-    by_folded = {fold(candidate): candidate for candidate in known}
-    if nearest := difflib.get_close_matches(fold(name), by_folded, n=1):
-        return tr("Did you mean {name!r}?", name=by_folded[nearest[0]])
-    names = listing(sorted(by_folded.values()), most=20)
-    return tr("Choose from: {names}.", names=names) if by_folded else tr("There are none.")
+    names = sorted({fold(candidate): candidate for candidate in known}.values())
+    if (nearest := nearest_name(name, names)) is not None:
+        return tr("Did you mean {name!r}?", name=nearest)
+    return tr("Choose from: {names}.", names=listing(names, most=20)) if names else tr("There are none.")
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:

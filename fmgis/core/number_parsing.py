@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 DecimalMark = Literal[".", ","]
 
@@ -81,11 +82,11 @@ class NumberTexts:
         """Whether a number of four digits or more, with decimals, goes without a thousands mark."""
         return bool(self.matching("^[+−-]?[0-9]{4,}[.,][0-9]+$").any())
 
-    def refuse(self, rows: np.ndarray, fault: str, where: Callable[[int], str]) -> None:
-        """Raise for the first of these rows, if there is one."""
+    def refuse(self, rows: np.ndarray, template: str, where: Callable[[int], str], **values: str) -> None:
+        """Raise for the first of these rows, if there is one. The template names its `place` and its `text`."""
         if rows.any():
             position = int(rows.argmax())
-            raise InputError(f"{where(position)}: {self.texts[position].as_py()[:40]!r} {fault}")
+            raise InputError(template, place=where(position), text=self.texts[position].as_py()[:40], **values)
 
     def read(self, rows: np.ndarray, decimal: str) -> np.ndarray:
         texts = self.texts.filter(rows)
@@ -109,7 +110,7 @@ def parse_numbers(
     values: Iterable[Any],
     *,
     decimal: DecimalMark | None = None,
-    where: Callable[[int], str] = lambda position: f"Row {position + 1}",
+    where: Callable[[int], str] = lambda position: tr("Row {row}", row=position + 1),
     settle: Callable[[str], DecimalMark | None] = lambda doubted: None,
 ) -> np.ndarray:
     """A column of texts or numbers as floats, with NaN for what is missing.
@@ -124,15 +125,17 @@ def parse_numbers(
         return column.to_numpy(float, na_value=np.nan)
     result, texts = _numbers_and_texts(column)
     spelling = NumberTexts.of(texts)
-    spelling.refuse(spelling.foreign, "is not a number. Correct it, or leave it empty.", where)
+    spelling.refuse(spelling.foreign, "{place}: {text!r} is not a number. Correct it, or leave it empty.", where)
     if decimal:
         others = ~spelling.valid[decimal] & ~spelling.missing
-        spelling.refuse(others, f"is not a number with the decimal mark {decimal!r}.", where)
+        spelling.refuse(
+            others, "{place}: {text!r} is not a number with the decimal mark {mark!r}.", where, mark=decimal
+        )
     mark = decimal or _mark_for_doubtful(spelling, where, settle)
     rest = spelling.valid[_OTHER[mark]] & ~spelling.valid[mark]
     result[spelling.valid[mark]] = spelling.read(spelling.valid[mark], mark)
     result[rest] = spelling.read(rest, _OTHER[mark])
-    spelling.refuse(np.isinf(result), "is too large to be a number.", where)
+    spelling.refuse(np.isinf(result), "{place}: {text!r} is too large to be a number.", where)
     return result
 
 
@@ -150,13 +153,19 @@ def _mark_for_doubtful(
     spelling: NumberTexts, where: Callable[[int], str], settle: Callable[[str], DecimalMark | None]
 ) -> DecimalMark:
     if len(spelling.marks) == 2:
-        fault = "stands among numbers with decimal points and numbers with decimal commas. Spell them all in one way."
-        spelling.refuse(spelling.matching("[.,].*[.,]") | spelling.doubtful, fault, where)
+        template = (
+            "{place}: {text!r} stands among numbers with decimal points and numbers with decimal commas. "
+            "Write them all in one way."
+        )
+        spelling.refuse(spelling.matching("[.,].*[.,]") | spelling.doubtful, template, where)
     if not spelling.doubtful.any():
         return "."
     doubted = "." if "." in spelling.texts[int(spelling.doubtful.argmax())].as_py() else ","
     mark = decimal_mark([spelling], doubted) if spelling.marks else settle(doubted)
     if mark is None:
-        fault = 'may have decimals or a thousands mark. Give the decimal mark, "." or ",", as the option decimal.'
-        spelling.refuse(spelling.doubtful, fault, where)
+        template = (
+            "{place}: {text!r} may have decimals or a thousands mark. "
+            'Give the decimal mark, "." or ",", as the option decimal.'
+        )
+        spelling.refuse(spelling.doubtful, template, where)
     return mark or "."

@@ -25,6 +25,7 @@ from fmgis.io.vector.detect_format import open_features
 from fmgis.io.vector.features import Features
 from fmgis.io.vector.parcels import parcel_files
 from fmgis.io.vector.read import column_names, layer_of
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 
 _LIST_SUFFIXES = (*SUFFIXES[1], *SUFFIXES[2])
@@ -39,10 +40,48 @@ def read_breaklines(
     points: gpd.GeoDataFrame | None = None,
     columns: ColumnNames | None = None,
 ) -> gpd.GeoDataFrame:
-    """Lines or polygons, with their heights where they have any, in the file's own units.
+    """Read break lines from a layer, a DXF drawing, or a .brk file of point numbers.
 
-    A .brk file holds one line a row, as point numbers joined by hyphens: `875-876-877`. They are looked up in
-    `points`, from `read_point_table`, or else in the point list of the same name beside it, read with `columns`.
+    A .brk file holds one line a row, as point numbers joined by hyphens: `875-876-877`. A `#` starts a comment.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    crs : CRS, str or int, optional
+        The CRS that the coordinates are in, where the file does not say or is wrong. Needed for a drawing, and for a
+        .brk file without `points`.
+    layer : str, optional
+        The layer. Needed only if several hold lines.
+    points : GeoDataFrame, optional
+        The points that a .brk file names, as `read_point_table` gives them. By default they are read from the point
+        list of the same name beside it.
+    columns : str or dict, optional
+        The columns of that list, as in "id=1,easting=Y,northing=X,height=4". Detected if not given.
+
+    Returns
+    -------
+    GeoDataFrame
+        Lines or polygons in the file's own units, with a Z where they have heights. A layer keeps its attributes. A
+        drawing has the column `Layer`, and a .brk file has `line`, the number of its row.
+
+    Raises
+    ------
+    CRSError
+        The CRS is not known.
+    InputError
+        The file is missing or damaged, or it names a point that the list does not have.
+
+    See Also
+    --------
+    build_dem : A DEM that follows the lines.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> lines = fmgis.read_breaklines("data/surveys/sample/synthetic.brk", crs="EPSG:5254")
+    >>> lines.length.round(1).tolist()
+    [207.2, 207.2]
     """
     file = require_file(path)
     if is_numbered(file):
@@ -118,12 +157,13 @@ def _numbered_lines(file: Path, points: gpd.GeoDataFrame) -> Iterator[tuple[int,
     for name, point in zip(points["id"], points.geometry, strict=True):
         places.setdefault(str(name), []).append(point)
     for row, text in enumerate(decode(file.read_bytes(), file.name).splitlines(), start=1):
-        where, words = f"{file.name}, line {row}", re.findall(r"[^\s,;]+", text.partition("#")[0])
+        where = tr("{file}, line {line}", file=file.name, line=row)
+        words = re.findall(r"[^\s,;]+", text.partition("#")[0])
         # A point's own name may hold a hyphen.
         names = [name for word in words for name in ([word] if word in places else re.findall(r"[^-–]+", word))]
         if len(names) == 1:
             raise InputError(
-                "{where}: {text!r} is one point. Join two or more, as in 875-876-877.", where=where, text=text.strip()
+                "{place}: {text!r} is one point. Join two or more, as in 875-876-877.", place=where, text=text.strip()
             )
         if names:
             yield row, shapely.LineString([_corner(name, places, where) for name in names])
@@ -132,16 +172,16 @@ def _numbered_lines(file: Path, points: gpd.GeoDataFrame) -> Iterator[tuple[int,
 def _corner(name: str, places: dict[str, list[shapely.Point]], where: str) -> np.ndarray:
     if name not in places:
         raise InputError(
-            "{where}: the point list has no point {name!r}. {hint}",
-            where=where,
+            "{place}: the point list has no point {name!r}. {hint}",
+            place=where,
             name=name,
             hint=did_you_mean(name, places),
         )
     corners = shapely.get_coordinates(places[name], include_z=True)
     if len(np.unique(corners[:, :2], axis=0)) > 1:
         raise InputError(
-            "{where}: {count} points are called {name!r}. Give each its own number.",
-            where=where,
+            "{place}: {count} points are called {name!r}. Give each its own number.",
+            place=where,
             count=len(corners),
             name=name,
         )

@@ -21,35 +21,45 @@ from fmgis.io.vector.detect_format import LAYER_FILES, SUFFIXES
 def read_corner_names(
     path: FilePath, *, crs: CRSLike, columns: ColumnNames | None = None, sheet: str | None = None
 ) -> gpd.GeoDataFrame:
-    """Read the named points of a Netcad NCN, a point list or a list of parcels' corners, for `area_sheets`.
+    """Read the names of corners from a Netcad NCN file, a point list or a list of parcels' corners.
 
     Parameters
     ----------
     path : path
         A file, a folder or a glob.
     crs : CRS, str or int
-        That the coordinates are in.
-    columns : str, optional
-        Where the headings do not show them, as in "id=1,easting=Y,northing=X".
+        The CRS that the coordinates are in, such as "EPSG:5254".
+    columns : str or dict, optional
+        The columns, by heading or by number from 1, as in "id=1,easting=Y,northing=X". Detected if not given.
     sheet : str, optional
-        Of a workbook.
+        The sheet of a workbook. Needed only if several sheets hold a table.
 
     Returns
     -------
     GeoDataFrame
-        `id` and a point for each named row, in the file's order. Unlike `read_point_table`, it makes up no names.
+        `id` as text and a point for each named row, in the file's order. Unlike `read_point_table`, it leaves out rows
+        without a name or coordinates, and makes up no names.
+
+    Raises
+    ------
+    InputError
+        No column of names was found.
+
+    See Also
+    --------
+    area_sheets : Area sheets that use these names.
 
     Examples
     --------
-    >>> from pathlib import Path
-    >>> _ = Path("corners.ncn").write_text("52 484582.53 4504631.09 0\\n53 484662.41 4504687.86 0\\n")
-    >>> read_corner_names("corners.ncn", crs=5254)["id"].tolist()
-    ['52', '53']
+    >>> import fmgis
+    >>> corners = fmgis.read_corner_names("data/networks/poligon/noktalar.csv", crs="EPSG:5254")
+    >>> corners["id"].head(3).tolist()
+    ['N1', 'N2', 'N3']
     """
     points = CornerLists(str(path), ReadOptions(crs=crs, columns=columns, layer=sheet)).read(crs)
     if points.empty:
         raise InputError(
-            "{file} is no list with names of corners. Name their column: `--columns id=1`.", file=Path(path).name
+            "{file} is not a list with names of corners. Name their column: `--columns id=1`.", file=Path(path).name
         )
     return points
 

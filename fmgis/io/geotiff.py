@@ -40,9 +40,44 @@ _AUXILIARY_MEANING = re.compile(
 
 
 def open_raster(path: FilePath, *, crs: CRSLike | None = None) -> xr.DataArray:
-    """The first band as a lazy DataArray of floats, dims (y, x), with NaN for no data.
+    """Open the first band of a raster, such as a GeoTIFF DEM. Its cells are read when they are needed.
 
-    The values keep their unit, which is the attribute `units` if the file states it. `crs` replaces what the file says.
+    Parameters
+    ----------
+    path : path
+        A GeoTIFF, a VRT, or another raster that GDAL reads.
+    crs : CRS, str or int, optional
+        The CRS that the raster is in, where the file does not say or is wrong. Nothing is reprojected.
+
+    Returns
+    -------
+    DataArray
+        Floats with the dimensions (y, x), north up, with NaN for nodata. The file's scale and offset are applied. The
+        values keep their unit. The attributes `units` and `height_system` are set if the file states them.
+
+    Raises
+    ------
+    CRSError
+        The file has no CRS, and `crs` is not given.
+    InputError
+        The file is missing, is not a raster, is rotated or is not georeferenced.
+
+    See Also
+    --------
+    write_raster : Write a raster.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> from pathlib import Path
+    >>> Path("outputs").mkdir(exist_ok=True)
+    >>> header = "ncols 2\\nnrows 2\\nxllcorner 515000\\nyllcorner 4349000\\ncellsize 10\\nNODATA_value -9999\\n"
+    >>> _ = Path("outputs/heights.asc").write_text(header + "1077.5 1078\\n1076 -9999\\n")
+    >>> raster = fmgis.open_raster("outputs/heights.asc", crs="EPSG:5254")
+    >>> raster.values.tolist()
+    [[1077.5, 1078.0], [1076.0, nan]]
+    >>> raster.x.values.tolist()
+    [515005.0, 515015.0]
     """
     file = Path(path).absolute()
     with _opened(file) as raster:
@@ -56,9 +91,7 @@ def open_raster(path: FilePath, *, crs: CRSLike | None = None) -> xr.DataArray:
     declared = declared_crs(stated, file.name)
     known = resolve_crs(declared, crs, file.name) if crs or declared else pyproj.CRS(stated)  # a site's own grid
     if cells.b or cells.d or cells.a <= 0 or cells.is_identity:
-        raise InputError(
-            "{file} is rotated or has no place on the map. Resample it first, with gdalwarp.", file=file.name
-        )
+        raise InputError("{file} is rotated or is not georeferenced. Resample it first, with gdalwarp.", file=file.name)
     from dask.array import core  # it takes half a second, which a run without rasters is spared
 
     values = core.map_blocks(
@@ -91,10 +124,33 @@ def raster_balance(raster: xr.DataArray, file: str) -> Balance:
 
 
 def write_raster(array: xr.DataArray | FilePath, path: FilePath) -> None:
-    """Write a Cloud-Optimized GeoTIFF with CRS, nodata, scale, offset, unit and overviews.
+    """Write a raster as a Cloud-Optimized GeoTIFF, with its CRS, nodata, scale, offset, unit and overviews.
 
-    Floats are stored as float32. Overviews hold means, but the nearest value for integers and for a raster whose
-    `overviews` attribute is "nearest": the mean of two classes, or of two aspects, says nothing.
+    Floats are stored as float32, with -9999 for nodata. Integers keep their type. Overviews hold means; but they hold
+    the nearest value for integers, and for a raster whose attribute `overviews` is "nearest", such as aspects. A lazy
+    raster is computed and written part by part, so it may be larger than memory.
+
+    Parameters
+    ----------
+    array : DataArray or path
+        A raster with a CRS, such as a DEM from `build_dem`; or a raster file to convert.
+    path : path
+        The file to write. An older file is replaced, but only when the new one is complete.
+
+    See Also
+    --------
+    open_raster : Read it again.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import rioxarray
+    >>> import xarray as xr
+    >>> centres = {"y": [4349015.0, 4349005.0], "x": [515005.0, 515015.0]}
+    >>> dem = xr.DataArray([[1077.5, 1078.0], [1076.0, 1076.5]], centres).rio.write_crs("EPSG:5254")
+    >>> fmgis.write_raster(dem, "outputs/four_cells.tif")
+    >>> float(fmgis.open_raster("outputs/four_cells.tif").mean())
+    1077.0
     """
     raster = read_if_path(array, "open_raster")
     stored, grid, _ = north_up(raster, for_file=True)
@@ -127,7 +183,7 @@ def _opened(file: Path) -> Any:
     if not file.exists():
         raise InputError("{file} does not exist. Check the path.", file=file)
     try:
-        with hiding_warnings("Dataset has no geotransform"):
+        with hiding_warnings("Dataset has no geotransform"):  # English: rasterio's
             return rasterio.open(file)
     except RasterioError as error:
         raise InputError(

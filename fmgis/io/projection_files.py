@@ -19,6 +19,7 @@ from fmgis.io.files.options import ReadOptions
 from fmgis.io.tables.coordinate_columns import find_coordinates, parse_dms
 from fmgis.io.tables.read import TextTable, open_table
 from fmgis.io.vector.write import write_layer
+from fmgis.messages import tr
 from fmgis.projections.maps.drawing import Drawing
 
 
@@ -47,7 +48,7 @@ def read_places(
 def write_drawings(value: Drawings, path: Path) -> None:
     """For each projection NAME.png and NAME_isolines.png, the same as SVG, and NAME.dxf with all their lines."""
     stems: list[str] = []
-    with progress_bar("Drawing", len(value.by_name)) as advance:
+    with progress_bar(tr("Drawing"), len(value.by_name)) as advance:
         for name, drawing in value.by_name.items():
             stem = free_name("_".join(re.findall(r"[a-z0-9]+", fold(name)))[:60] or "projection", stems)
             figures = {stem: drawing.plot(value.language), f"{stem}_isolines": drawing.plot_isolines(value.language)}
@@ -66,11 +67,11 @@ def _degrees(table: TextTable, column: str, what: str, limit: int) -> np.ndarray
         values = table.numbers(column)
     for line in texts.index[np.abs(values) > limit][:1]:
         raise InputError(
-            "{place}: {texts} is no {what}. Give degrees from -{limit} to {limit}, or name the columns, as in "
+            "{place}: {text} is not a {what}. Give degrees from -{limit} to {limit}, or name the columns, as in "
             "`--columns easting=2,northing=1`.",
             place=table.place(line, column),
-            texts=texts[line],
-            what=what,
+            text=texts[line],
+            what=tr(what),
             limit=limit,
         )
     return values

@@ -30,6 +30,14 @@ def test_a_layer_is_described_with_what_was_assumed(tmp_path):
     assert said[-1].startswith("Assumption a.shp is not UTF-8")
 
 
+def test_a_list_whose_height_column_is_named_is_described_in_turkish(tmp_path, monkeypatch):
+    monkeypatch.setenv("FMGIS_LANGUAGE", "tr")
+    (tmp_path / "a.csv").write_text("No;Y;X;Deger\nP1;515000,5;4349000,5;1077,25\nP2;515010,5;4349010,5;1078,5\n")
+    said = inspect(tmp_path / "a.csv", "--crs", "5254", "--columns", "height=4")
+    assert "Tablo noktalı virgülle ayrılmış metin" in said
+    assert {"Yükseklik sütunu Deger", "Yükseklikler (m) 1.077,25 – 1.078,50"} <= set(said)
+
+
 def test_a_cloud_is_described_by_its_points(tmp_path):
     said = inspect(write_las(tmp_path / "a.laz", slope() * [1, 1, 0], classification=np.repeat([2, 5], 30)))
     assert {"Points used 30", "Points left out 30 not ground", "Heights (m) 0.00 to 0.00"} <= set(said)

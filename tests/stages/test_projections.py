@@ -26,7 +26,7 @@ def test_places_are_read_as_people_type_them(tmp_path, text, options):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("lon,lat\n10,20\n40,120\n", "line 3, column lat: 120 is no latitude"), ("39.4 29.9\n40.1 30.2\n", "columns=")],
+    [("lon,lat\n10,20\n40,120\n", "line 3, column lat: 120 is not a latitude"), ("39.4 29.9\n40.1 30.2\n", "columns=")],
 )
 def test_doubtful_places_are_refused(tmp_path, text, message):
     (tmp_path / "places.txt").write_text(text, "utf-8")

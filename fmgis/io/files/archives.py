@@ -45,7 +45,7 @@ def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
 def _check_limits(path: Path, entries: list[zipfile.ZipInfo], most_bytes: int) -> None:
     if len(entries) > MOST_MEMBERS:
         raise InputError(
-            "{file} holds {count:,} files, and the limit is {most_members:,}. Unpack it first.",
+            "{file} holds {count:# file|# files}, and the limit is {most_members:,}. Unpack it first.",
             file=path.name,
             count=len(entries),
             most_members=MOST_MEMBERS,
@@ -54,15 +54,15 @@ def _check_limits(path: Path, entries: list[zipfile.ZipInfo], most_bytes: int) -
         raise InputError("{file} is protected by a password. Unpack it first.", file=path.name)
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
         raise InputError(
-            "{file} is packed by an unusual method, whose expansion has no bound. Unpack it first.", file=path.name
+            "{file} is compressed by an unusual method, so its size cannot be checked. Unpack it first.", file=path.name
         )
     size = sum(entry.file_size for entry in entries)
     if size > min(most_bytes, max(_ALWAYS_ALLOWED, MOST_RATIO * path.stat().st_size)):
         raise InputError(
-            "{file} would expand to {size:,.0f} MiB. The limit is {most_bytes} GiB, and {most_ratio} times the "
+            "{file} would expand to {size:,.0f} MiB. The limit is {most_gib} GiB, and {most_ratio} times the "
             "archive's own size. If you trust it, unpack it or export it in another format.",
             file=path.name,
             size=size / 2**20,
-            most_bytes=most_bytes // GIB,
+            most_gib=most_bytes // GIB,
             most_ratio=MOST_RATIO,
         )

@@ -17,6 +17,7 @@ from fmgis.core.notices import notify
 from fmgis.core.partitions import ROWS_PER_PART, Partitioned
 from fmgis.core.tasks import run_task
 from fmgis.errors import FmgisError, InputError
+from fmgis.messages import tr
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def to_arrow_rows(value: pd.DataFrame | Partitioned, scratch: Path, *, geometry:
         frame = value if geometry else pd.DataFrame(value)
         value = Partitioned((ArrowPart(StoredRows.of(_with_index(Rows.of(frame)), None)),))
     elif not all((rows := stored(part)) and not any(rows.index.names) for part in value.parts):
-        value = value.map_rows(_with_index).spool(scratch, "Preparing rows")
+        value = value.map_rows(_with_index).spool(scratch, tr("Preparing rows"))
     parts = [part for part in value.parts if isinstance(part, ArrowPart)]
     sources = [rows for part in parts if (rows := stored(part))]
     schemas = [
@@ -83,7 +84,7 @@ def check_suffix(path: Path, suffixes: Sequence[str], what: str) -> str:
         raise InputError(
             "{file}: {what} cannot be written to this file type. Use {suffixes}.",
             file=path.name,
-            what=what,
+            what=tr(what),
             suffixes=", ".join(suffixes),
         )
     return path.suffix.lower()
@@ -122,9 +123,9 @@ def _with_index(rows: Rows) -> Rows:
 def _common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
     if odd := next((schema for schema in schemas if schema.names != schemas[0].names), None):
         raise FmgisError(
-            "The parts of a table have different columns: {names} and {names2}.",
-            names=schemas[0].names,
-            names2=odd.names,
+            "The parts of a table have different columns: {first} and {second}.",
+            first=schemas[0].names,
+            second=odd.names,
         )
     types = [_common_type(set(column)) for column in zip(*(schema.types for schema in schemas), strict=True)]
     return pa.schema(zip(_distinct(schemas[0].names), types, strict=True))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fmgis.core.notices import LEFT_OUT, notify
 from fmgis.errors import FmgisError
 from fmgis.io.files.paths import name_of_several
+from fmgis.messages import tr
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Balance:
             raise FmgisError(
                 "{file}: more {unit} were left out than the {found:,} that were found.",
                 file=self.file,
-                unit=self.unit,
+                unit=tr(self.unit),
                 found=self.found,
             )
 
@@ -43,7 +44,7 @@ class Balance:
                 "{file}: {count:,} {unit} were read, but {used:,} should have been. Export it again.",
                 file=self.file,
                 count=count,
-                unit=self.unit,
+                unit=tr(self.unit),
                 used=self.used,
             )
 

@@ -23,8 +23,9 @@ from fmgis.geodesy.height_systems import (
 )
 from fmgis.geodesy.wkt import Node, is_wkt, parse_wkt
 from fmgis.io.files.encodings import decode
+from fmgis.messages import tr
 
-_UNUSABLE = "an unusable definition"
+_UNUSABLE = "an unusable definition"  # English: the name by which the placeholder is known
 _CODE = re.compile(r"\s*(epsg:)?[0-9]{4,6}\s*", re.I)
 _PART = re.compile(r"\b(PROJECTION|PARAMETER|UNIT)\s*[\[(]", re.I)
 _COMPOUND = ("COMPD_CS", "COMPOUNDCRS")
@@ -90,10 +91,7 @@ def resolve_crs(declared: CRS | None, given: Any, file: str, parameter: str = "c
         return declared
     crs = parse_crs(given)
     if not _is_on_earth(crs):
-        raise CRSError(
-            "{describe_crs} has no easting and northing. Pass a projected or geographic CRS.",
-            describe_crs=describe_crs(crs),
-        )
+        raise CRSError("{crs} has no easting and northing. Pass a projected or geographic CRS.", crs=describe_crs(crs))
     if fault:
         notify("assumption", "{file} has no usable CRS of its own, and was read as {crs}, as asked.",
                file=file, crs=describe_crs(crs))  # fmt: skip
@@ -135,14 +133,14 @@ def _read_wkt(text: str, file: str) -> tuple[CRS, HeightSystem]:
     # PROJ stops at the bracket that seems to close the CRS, and takes zero for every parameter after it.
     rest = text[plane.end : vertical.start if vertical else None] if plane and plane.end else ""
     if stray := _PART.search(rest):
-        fault = f"{stray[1]} stands outside its brackets"
+        fault = tr("{keyword} stands outside its brackets", keyword=stray[1])
     elif plane and plane.end and all(node.end for node in root.children):
         for attempt in text, text[plane.start : plane.end]:
             try:
                 return _by_proj(attempt), heights
             except (RuntimeError, UnicodeError) as error:
                 fault = fault or _reason(error)
-    return unusable_crs(f"the WKT of its CRS is malformed ({fault or 'it holds no CRS'})"), heights
+    return unusable_crs(tr("the WKT of its CRS is malformed ({fault})", fault=fault or tr("it holds no CRS"))), heights
 
 
 @lru_cache(maxsize=64)
@@ -158,7 +156,7 @@ def _horizontal_node(root: Node) -> Node | None:
 
 def _reason(error: Exception) -> str:
     said = re.search(r"Internal Proj Error: (?:proj_create: )?([^\n]{1,100}?)\)?(\n|$)", str(error))
-    return said[1] if said else "PROJ cannot read it"
+    return said[1] if said else tr("PROJ cannot read it")
 
 
 def _read_other(definition: Any) -> CRS | None:
@@ -167,7 +165,7 @@ def _read_other(definition: Any) -> CRS | None:
         try:
             return parse_crs(definition)
         except CRSError:
-            return unusable_crs(f"its CRS has the unknown code {definition}")
+            return unusable_crs(tr("its CRS has the unknown code {code}", code=definition))
     try:
         return CRS.from_user_input(definition)
     except (RuntimeError, UnicodeError):

@@ -40,27 +40,28 @@ class ReadOptions:
 
 DETECT = ReadOptions()
 
+LayerKind = Literal["layer", "sheet", "folder"]
+_UNKNOWN = {
+    "layer": "{file} has no layer {name!r}. {hint}",
+    "sheet": "{file} has no sheet {name!r}. {hint}",
+    "folder": "{file} has no folder {name!r}. {hint}",
+}
+_NONE = {"layer": "{file} holds no layer.", "sheet": "{file} holds no sheet.", "folder": "{file} holds no folder."}
+_SEVERAL = {
+    "layer": "{file} has {count} layers: {names}. Choose one with `--layer`.",
+    "sheet": "{file} has {count} sheets: {names}. Choose one with `--layer`.",
+    "folder": "{file} has {count} folders: {names}. Choose one with `--layer`.",
+}
 
-def choose_layer(file: str, layers: Sequence[str], wanted: str | None, kind: str = "layer") -> str:
+
+def choose_layer(file: str, layers: Sequence[str], wanted: str | None, kind: LayerKind = "layer") -> str:
     """The layer that was asked for, in any case, or the only one."""
     if wanted is not None:
         if matches := [name for name in layers if name == wanted] or [n for n in layers if fold(n) == fold(wanted)]:
             return matches[0]
-        raise InputError(
-            "{file} has no {kind} {wanted!r}. {hint}",
-            file=file,
-            kind=kind,
-            wanted=wanted,
-            hint=did_you_mean(wanted, layers),
-        )
+        raise InputError(_UNKNOWN[kind], file=file, name=wanted, hint=did_you_mean(wanted, layers))
     if len(layers) == 1:
         return layers[0]
     if not layers:
-        raise InputError("{file} holds no {kind}.", file=file, kind=kind)
-    raise InputError(
-        "{file} has {count} {kind}s: {layers}. Choose one with `--layer`.",
-        file=file,
-        count=len(layers),
-        kind=kind,
-        layers=listing(layers, most=30),
-    )
+        raise InputError(_NONE[kind], file=file)
+    raise InputError(_SEVERAL[kind], file=file, count=len(layers), names=listing(layers, most=30))

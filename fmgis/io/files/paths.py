@@ -8,10 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from fmgis.core.name_matching import did_you_mean, listing
+from fmgis.core.name_matching import listing, nearest_name
 from fmgis.core.notices import Notice, collecting, notify, post
 from fmgis.core.path_arguments import FilePath
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 FilePaths = FilePath | Iterable[FilePath]
 
@@ -30,10 +31,10 @@ def require_files(locations: FilePaths, kinds: Sequence[Collection[str]], what: 
     """As `find_files`, but each location must give at least one file."""
     places = _each(locations)
     if not places:
-        raise InputError("No {what} was given.", what=what)
+        raise InputError("No {what} was given.", what=tr(what))
     for place in places:
         if not _files_at(place, kinds):
-            raise InputError(_why_none(place, kinds, what))
+            raise _not_found(place, kinds, what)
     files = find_files(places, kinds)
     # A text, or a file of the same name as one that is read, is a note on the data or a copy of it.
     stems, known = {file.stem for file in files}, {suffix for group in kinds for suffix in group} - {".txt"}
@@ -47,9 +48,9 @@ def require_file(location: FilePath) -> Path:
     """The one file at this very path."""
     place = _each(location)[0]
     if place.is_dir():
-        raise InputError("{place} is a folder. Give one file.", place=place)
+        raise InputError("{path} is a folder. Give one file.", path=place)
     if not place.is_file():
-        raise InputError(_why_none(place, (), "file"))
+        raise _not_found(place, (), "file")
     return place
 
 
@@ -95,7 +96,7 @@ def _glob(root: Path, pattern: Path) -> list[Path]:
         return list(root.glob(str(pattern)))
     except ValueError:
         raise InputError(
-            "{root}: ** must stand alone between slashes, as in lidar/**/*.laz.", root=root / pattern
+            "{pattern}: ** must stand alone between slashes, as in lidar/**/*.laz.", pattern=root / pattern
         ) from None
 
 
@@ -104,14 +105,16 @@ def _is_hidden(path: Path) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in path.parts)
 
 
-def _why_none(place: Path, kinds: Sequence[Collection[str]], what: str) -> str:
+def _not_found(place: Path, kinds: Sequence[Collection[str]], what: str) -> InputError:
     if os.path.isdir(place):  # noqa: PTH112
-        return f"{place} holds no {what} ({', '.join(sorted(suffix for group in kinds for suffix in group))})."
+        suffixes = ", ".join(sorted(suffix for group in kinds for suffix in group))
+        return InputError("{folder} holds no {what} ({suffixes}).", folder=place, what=tr(what), suffixes=suffixes)
     if any(mark in place.name for mark in "*?["):
-        return f"No {what} matches {place}."
+        return InputError("No {what} matches {pattern}.", what=tr(what), pattern=place)
     neighbours = [file.name for file in place.parent.iterdir()] if os.path.isdir(place.parent) else []  # noqa: PTH112
-    hint = did_you_mean(place.name, neighbours)
-    return f"{place} does not exist." + (f" {hint}" if hint.startswith("Did") else "")
+    if nearest := nearest_name(place.name, neighbours):
+        return InputError("{path} does not exist. Did you mean {nearest!r}?", path=place, nearest=nearest)
+    return InputError("{path} does not exist.", path=place)
 
 
 def name_of_several(names: list[str]) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 _BY_QGIS = "Open it in QGIS, and export it as GeoPackage."
 _UNPACK = "Unpack it, and give what is in it."
@@ -41,4 +42,6 @@ def refuse_unread_format(path: Path, start: bytes) -> None:
     by_suffix = (each for each in _FORMATS if path.suffix.lower() in each[2].split())
     by_content = (each for each in _FORMATS if start.startswith(each[3]) and (b"\0" in start or start[:2] != b"AC"))
     for name, cure, _, _ in (*by_suffix, *by_content):
-        raise InputError("{file} is {name}, which fmgis does not read. {cure}", file=path.name, name=name, cure=cure)
+        raise InputError(
+            "{file} is {format}, which fmgis does not read. {cure}", file=path.name, format=tr(name), cure=tr(cure)
+        )

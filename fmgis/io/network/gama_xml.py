@@ -16,6 +16,7 @@ from fmgis.core.name_matching import did_you_mean
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
 from fmgis.io.tables.coordinate_columns import parse_dms
+from fmgis.messages import tr
 from fmgis.network.network import AXES, PER_DEGREE, Network, axes_matrix
 
 _CHILDREN = {
@@ -61,24 +62,28 @@ class _Element:
     def each(self, *tags: str) -> Iterator["_Element"]:
         return (child for child in self.children if child.tag in tags)
 
-    def error(self, fault: str) -> InputError:
-        return InputError(f"{self.place}: <{self.tag}> {fault}")
+    def error(self, template: str, **values: object) -> InputError:
+        return InputError(template, place=self.place, tag=self.tag, **values)
 
     def word(self, name: str, default: str | None = None) -> str:
         if (value := self.attributes.get(name, "").strip() or default) is None:
-            raise self.error(f"lacks the attribute {name}. Add it.")
+            raise self.error("{place}: <{tag}> lacks the attribute {name}. Add it.", name=name)
         return value
 
     def choice(self, name: str, choices: tuple[str, ...]) -> Any:
         """The first is the default."""
         if (value := self.word(name, choices[0])) not in choices:
-            raise self.error(f"has {name}={value!r}. {did_you_mean(value, choices)}")
+            hint = did_you_mean(value, choices)
+            raise self.error("{place}: <{tag}> has {name}={value!r}. {hint}", name=name, value=value, hint=hint)
         return value
 
-    def numbers(self, name: str, text: str) -> list[float]:
+    def numbers(self, name: str | None = None) -> list[float]:
+        """Those of an attribute, or else of the element's text."""
+        text = self.word(name, "") if name else self.text.strip()
         values = [_number(word) for word in text.split()]
         if not all(map(math.isfinite, values)):
-            raise self.error(f"has {name} {text.strip()[:60]!r}. Write plain numbers, with a decimal point.")
+            found = f"{name}={text[:60]!r}" if name else repr(text[:60])
+            raise self.error("{place}: <{tag}> has {found}. Write plain numbers, with a decimal point.", found=found)
         return values
 
     def number(self, name: str, default: float | None = None, *, within: tuple[float, float] | None = None) -> float:
@@ -86,8 +91,13 @@ class _Element:
             return default
         text, (low, high) = self.word(name), within or (-math.inf, math.inf)
         if not low < (value := _number(text)) < high:
-            bounds = f" between {low:g} and {high:g}" if within else ""
-            raise self.error(f"has {name}={text[:40]!r}. Give a number{bounds}, with a decimal point.")
+            template = (
+                "{place}: <{tag}> has {name}={value!r}. Give a number between {low:g} and {high:g}, with a decimal "
+                "point."
+                if within
+                else "{place}: <{tag}> has {name}={value!r}. Give a number, with a decimal point."
+            )
+            raise self.error(template, name=name, value=text[:40], low=low, high=high)
         return value
 
 
@@ -174,7 +184,7 @@ class _Content:
                 self._places[name] = place
         for attribute, value in ("fix", fix), ("adj", adj):
             if not re.fullmatch("(xy|XY)?[zZ]?", value):
-                raise point.error(f"has {attribute}={value!r}. Write xy or XY.")
+                raise point.error("{place}: <{tag}> has {name}={value!r}. Write xy or XY.", name=attribute, value=value)
         if "z" in adj.lower():
             notify("warning", "Heights are not adjusted: the network is taken as horizontal.")
         if "xy" in fix.lower():
@@ -214,12 +224,14 @@ class _Content:
         points = list(cluster.each("point"))
         for point in points:
             if point.word("z", ""):
-                raise point.error("has an observed height z. Only horizontal networks are adjusted: take it out.")
+                raise point.error(
+                    "{place}: <{tag}> has an observed height z. Only horizontal networks are adjusted: take it out."
+                )
             self._declare(point, observed=True)
         signs = [-1.0 if letter in "sw" else 1.0 for letter in self.axes]
         stdevs = self._read_covariance(cluster, np.tile(signs, len(points)))
         if stdevs is None:
-            raise cluster.error("lacks its <cov-mat>. Add it.")
+            raise cluster.error("{place}: <{tag}> lacks its <cov-mat>. Add it.")
         for point, pair in zip(points, stdevs.reshape(-1, 2), strict=True):
             for axis, letter, sign, stdev in zip("xy", self.axes, signs, pair, strict=True):
                 kind, value = "northing" if letter in "ns" else "easting", sign * point.number(axis)
@@ -231,15 +243,18 @@ class _Content:
             return None
         size, band = len(signs), int(matrix.number("band", within=(-1, math.inf)))
         if matrix.number("dim") != size:
-            raise matrix.error(f"has dim={matrix.word('dim')!r} for {size} observations. Make them agree.")
+            template = "{place}: <{tag}> has dim={dim!r} for {count:# observation|# observations}. Make them agree."
+            raise matrix.error(template, dim=matrix.word("dim"), count=size)
         rows, columns = np.nonzero(np.triu(np.tri(size, k=min(band, size), dtype=bool)))
-        entries = matrix.numbers("the entries", matrix.text)
+        entries = matrix.numbers()
         if len(entries) != len(rows):
-            raise matrix.error(f"has {len(entries)} entries, but its dim and band call for {len(rows)}.")
+            template = "{place}: <{tag}> has {count:# entry|# entries}, but its dim and band call for {needed}."
+            raise matrix.error(template, count=len(entries), needed=len(rows))
         covariance = np.zeros((size, size))
         covariance[rows, columns] = covariance[columns, rows] = entries
         if (covariance.diagonal() <= 0).any():
-            raise matrix.error(f"has the variance {covariance.diagonal().min():g}. Each must be above 0.")
+            template = "{place}: <{tag}> has the variance {variance:g}. Each must be above 0."
+            raise matrix.error(template, variance=covariance.diagonal().min())
         stdevs = np.sqrt(covariance.diagonal())
         np.fill_diagonal(covariance, 0)
         self._blocks.append((len(self.observations), covariance * np.outer(signs / stdevs, signs / stdevs)))
@@ -249,9 +264,11 @@ class _Content:
 def _default_stdev(section: _Element, tag: str) -> list[float]:
     """a, b and c of a + b·Dᶜ, where D is a distance in km. Empty if there is none."""
     name = f"{tag}-stdev"
-    terms = section.numbers(name, section.word(name, ""))
+    terms = section.numbers(name)
     if len(terms) > (3 if tag == "distance" else 1):
-        raise section.error(f"has too many numbers in {name}={section.word(name)!r}.")
+        raise section.error(
+            "{place}: <{tag}> has too many numbers in {name}={value!r}.", name=name, value=section.word(name)
+        )
     return terms and terms + [0.0, 1.0][len(terms) - 1 :]
 
 
@@ -259,7 +276,9 @@ def _stdev(sight: _Element, default: list[float], value: float) -> float:
     if "stdev" in sight.attributes:
         return sight.number("stdev")
     if not default:
-        raise sight.error(f"has no standard deviation. Give it stdev, or <points-observations> {sight.tag}-stdev.")
+        raise sight.error(
+            "{place}: <{tag}> has no standard deviation. Give it stdev, or <points-observations> {tag}-stdev."
+        )
     constant, factor, power = default
     return constant + factor * (abs(value) / 1000) ** power
 
@@ -269,7 +288,8 @@ def _parse(path: Path) -> _Element:
     parser, stack, name = expat.ParserCreate(), [_Element("", {}, "")], path.name
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        element = _Element(tag.rpartition(":")[2], attributes, f"{name}, line {parser.CurrentLineNumber}")
+        place = tr("{file}, line {line}", file=name, line=parser.CurrentLineNumber)
+        element = _Element(tag.rpartition(":")[2], attributes, place)
         _check(element, stack[-1])
         stack[-1].children.append(element)
         stack.append(element)
@@ -280,9 +300,9 @@ def _parse(path: Path) -> _Element:
 
     def refuse_entity(entity: str, *_: object) -> None:
         raise InputError(
-            "{name}, line {currentlinenumber}: the entity {entity!r} is not read. Write it out.",
-            name=name,
-            currentlinenumber=parser.CurrentLineNumber,
+            "{file}, line {line}: the entity {entity!r} is not read. Write it out.",
+            file=name,
+            line=parser.CurrentLineNumber,
             entity=entity,
         )
 
@@ -294,18 +314,21 @@ def _parse(path: Path) -> _Element:
         parser.Parse(path.read_bytes(), True)
     except (expat.ExpatError, LookupError) as error:
         raise InputError(
-            "{name} is not well-formed XML: {error}. Correct that place, or the encoding.", name=name, error=error
+            "{file} is not well-formed XML: {error}. Correct that place, or the encoding.", file=name, error=error
         ) from None
     return stack[0].children[0]
 
 
 def _check(element: _Element, parent: _Element) -> None:
     if element.tag in _NOT_HORIZONTAL:
-        raise element.error(f"is {_NOT_HORIZONTAL[element.tag]}. Only horizontal networks are adjusted: take it out.")
+        template = "{place}: <{tag}> is {kind}. Only horizontal networks are adjusted: take it out."
+        raise element.error(template, kind=tr(_NOT_HORIZONTAL[element.tag]))
     if element.tag not in (allowed := _CHILDREN.get(parent.tag, [])):
-        raise element.error(f"does not belong here in a gama-local file. {did_you_mean(element.tag, allowed)}")
+        template = "{place}: <{tag}> does not belong here in a gama-local file. {hint}"
+        raise element.error(template, hint=did_you_mean(element.tag, allowed))
     known = _ATTRIBUTES.get(element.tag)
     if known and not known.issuperset(element.attributes):
         for name in sorted(element.attributes.keys() - known):
             if not name.startswith("xmlns"):
-                raise element.error(f"has the unknown attribute {name!r}. {did_you_mean(name, known)}")
+                template = "{place}: <{tag}> has the unknown attribute {name!r}. {hint}"
+                raise element.error(template, name=name, hint=did_you_mean(name, known))

@@ -34,17 +34,21 @@ READINGS = vocabulary(
     slope_distance="egik uzunluk, egik kenar, egik mesafe, sd",
 )
 _ROWS = vocabulary(
-    id="no, sira no",
+    id="no, sira no",  # English: headings
     type="kind, tur, tip, olcu turu",
     value="val, observed, deger, olcu",
     stdev="sigma, standard deviation, standart sapma, ortalama hata",
 )
+_STATION = (
+    "station, durulan, durulan nokta, dn, istasyon, durulan nokta no, istasyon no, durak, "  # English: headings
+    "durak noktasi"
+)
 _SIGHTS = vocabulary(
-    **{"from": "station, durulan, durulan nokta, dn, istasyon, durulan nokta no, istasyon no, durak, durak noktasi"},
+    **{"from": _STATION},
     to="target, foresight, fs, bakilan, bakilan nokta, bn, hedef, bakilan nokta no, hedef no, ileri, ileri nokta, "
-    "nokta no, nokta",
+    "nokta no, nokta",  # English: headings
     backsight="bs, geri, geri nokta, geri bakis",
-    set="silsile, dizi, round, seri, silsile no, dizi no",
+    set="silsile, dizi, round, seri, silsile no, dizi no",  # English: headings
     face="durbun durumu, durum, konum, yuz",
     unit="birim",
     temperature_c="temperature, sicaklik, isi, hava sicakligi, kuru sicaklik",
@@ -103,10 +107,10 @@ def find_columns(table: TextTable) -> dict[tuple[str, int], str]:
         rank, column = min(ranked)
         if len(twins := [other for own, other in ranked if own == rank]) > 1:
             raise InputError(
-                "{table}: {twins} could each be {name!r}. Rename one of them.",
-                table=table.name,
-                twins=listing(twins),
-                name=name,
+                "{file}: {columns} could each be {heading!r}. Rename one of them.",
+                file=table.name,
+                columns=listing(twins),
+                heading=name,
             )
         is_repeated = name == "horizontal_angle" and any(other in ("direction", "angle") for other, _ in candidates)
         if not (is_repeated or (face and (name, 0) in candidates)):
@@ -144,13 +148,13 @@ def account_for(table: TextTable, read: Collection[str | None], usual: str) -> N
     unread = [name for name in table.cells if name not in read and (table.cells[name] != "").any()]
     if numeric := [name for name in unread if _holds_numbers(table, name) and not _is_remark(name)]:
         raise InputError(
-            "{table}: these columns hold numbers, but are not understood or repeat another: {numeric}. If they "
-            "matter, give them headings such as {usual}. If not, pass `--ignore-columns|ignore_columns {numeric2}`, "
-            "or name them in the setting ignore_columns.",
-            table=table.name,
-            numeric=listing(map(repr, numeric), 20),
+            "{file}: these columns hold numbers, but are not understood or repeat another: {columns}. If they matter, "
+            "give them headings such as {usual}. If not, pass `--ignore-columns|ignore_columns {names}`, or name them "
+            "in the setting ignore_columns.",
+            file=table.name,
+            columns=listing(map(repr, numeric), 20),
             usual=usual,
-            numeric2=",".join(numeric),
+            names=",".join(numeric),
         )
     if unread:
         notify("warning", "{file}: these columns were not used: {names}.", file=table.name, names=listing(unread))

@@ -16,6 +16,7 @@ from fmgis.io.network.settings import ANGLE_UNITS, word_in
 from fmgis.io.network.setups import carried_down, setup_numbers, with_sets
 from fmgis.io.tables.coordinate_columns import parse_dms
 from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.messages import tr
 from fmgis.network.network import ANGULAR, COORDINATES, DISTANCES, PER_DEGREE, AngleUnit, Rounds
 from fmgis.network.rounds import mean_readings
 
@@ -47,7 +48,7 @@ def read_observations(table: TextTable, settings: Mapping[str, Any]) -> Observat
     table = with_face_headings(table)
     reader = _ObservationTable(table, settings)
     readings = reader.readings()
-    account_for(table, reader.read, _USUAL)
+    account_for(table, reader.read, tr(_USUAL))
     if len(empty := table.cells.index[reader.text("to") != ""].difference(readings.index)):
         notify("warning", "{file}: these lines hold no value: {lines}.", file=table.name, lines=listing(empty))
     lengths = readings[readings["type"].isin(DISTANCES)].drop_duplicates(["line", "type"]).index
@@ -75,7 +76,8 @@ class _ObservationTable:
         self.numeric = replace(table, cells=table.cells.drop(columns=list(filter(None, names))))
         if self.column("stdev") and not self.column("value"):
             raise InputError(
-                "{table}: say whose stdev it is, as in direction_stdev or distance_stdev.", table=table.name
+                "{file}: say which observation the column stdev is for, as in direction_stdev or distance_stdev.",
+                file=table.name,
             )
 
     def column(self, name: str) -> str | None:
@@ -85,10 +87,10 @@ class _ObservationTable:
         column = self.column(name)
         if column is None and required:
             raise InputError(
-                "{table} has no column {name}. Its columns are {cells}.",
-                table=self.table.name,
+                "{file} has no column {name}. Its columns are {columns}.",
+                file=self.table.name,
                 name=name,
-                cells=listing(self.table.cells, 20),
+                columns=listing(self.table.cells, 20),
             )
         self.read.add(column)
         return self.table.cells[column] if column else pd.Series("", self.table.cells.index, dtype=str)
@@ -111,9 +113,9 @@ class _ObservationTable:
         readings = pd.concat(parts).sort_index(kind="stable") if parts else pd.DataFrame({"type": []})
         if (readings["type"] == "zenith").all():
             raise InputError(
-                "{table} has no observations. It needs the headings from and to, and either type and value, or "
+                "{file} has no observations. It needs the headings from and to, and either type and value, or "
                 "direction, distance and the like.",
-                table=self.table.name,
+                file=self.table.name,
             )
         self._doubt_a_plain_distance(readings)
         sights = self._sights(readings).loc[readings.index]
@@ -189,9 +191,9 @@ class _ObservationTable:
             return
         if words[0].startswith("mes"):
             raise InputError(
-                "{table}: beside zenith angles, the column {column} may be level or sloping. Call it Yatay Mesafe or "
+                "{file}: beside zenith angles, the column {column} may be level or sloping. Call it Yatay Mesafe or "
                 "Eğik Mesafe.",
-                table=self.table.name,
+                file=self.table.name,
                 column=column,
             )
         template = "{file}: the column {name} was taken as horizontal. If it slopes, call it slope_distance."
@@ -238,10 +240,10 @@ class _ObservationTable:
         stated = unit_in(column)
         if stated and not {*re.split(r"\s*[/,]\s*", stated)} <= {*units}:
             raise InputError(
-                "{table}: the column {column} is read in {units}. Convert it to that.",
-                table=self.table.name,
+                "{file}: the column {column} is read in {unit}. Convert it to that.",
+                file=self.table.name,
                 column=column,
-                units=units[0],
+                unit=units[0],
             )
 
 

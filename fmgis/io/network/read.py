@@ -37,13 +37,74 @@ def read_network(
     separator: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> Network:
-    """Read gama-local XML, or the tables of a network: a workbook, their folder, or any one of their files.
+    """Read a control network or a traverse, from tables or from GNU Gama's gama-local XML.
 
-    `crs`, `angle_unit` (of plain numbers) and `reduced` replace what the settings table says. `control_stdev_mm` is
-    for fixed points that have none of their own. `traverse_limits` changes some of `TraverseLimits`, as in
-    "angular_cc=100,along_m=0.03". A column of numbers that is not understood is refused, unless `ignore_columns` names
-    it, as in "Saat,Kod". The other options say how to read text tables; each is detected. gama-local observations
-    always lie in the plane, and state their own units.
+    The tables are the sheets of one workbook, or files in one folder. They are called `points` and `observations`,
+    and optionally `settings`, `covariances` and `parcels`; or `noktalar`, `ölçüler`, `ayarlar`, `kovaryanslar` and
+    `parseller`. Headings may be English or Turkish. Observations stand one to a row, or as in a field book, whose
+    faces and rounds are averaged.
+
+    gama-local observations lie in the plane and state their own units, so only `crs`, `control_stdev_mm` and
+    `traverse_limits` apply to them.
+
+    Parameters
+    ----------
+    path : path
+        A workbook, a folder of tables or any one file in it, or an XML file.
+    crs : CRS, str or int, optional
+        The projected CRS of the coordinates, in metres. It replaces that of the settings. Without a CRS, nothing is
+        reduced to sea level or to a projection.
+    angle_unit : {"gon", "deg"}, optional
+        The unit of angles that state none. It replaces that of the settings. If neither gives one, gon is assumed,
+        unless other angles are in degrees.
+    reduced : bool, optional
+        Whether the observations already lie in the plane of the CRS. It replaces the setting, whose default is False.
+    control_stdev_mm : float, optional
+        The standard deviation, in mm, of each coordinate of the fixed points that have none of their own.
+    traverse_limits : str or dict, optional
+        Changes to the largest misclosures of a traverse, as in "angular_cc=100,along_m=0.03". The names are
+        `angular_cc`, `across_m`, `across_growth_m`, `along_m` and `along_growth_m`.
+    ignore_columns : str or list of str, optional
+        Columns to ignore, as in "Saat,Kod". A column of numbers that is not understood is refused unless it is named.
+    columns : str, optional
+        The columns of the table of points, by heading or by number from 1, as in "easting=Y,northing=X". Detected if
+        not given.
+    encoding : str, optional
+        Text encoding, such as "windows-1254". Detected if not given.
+    separator : str, optional
+        Column separator of a text table: one character, or "tab", "semicolon", "bar", "comma" or "space". Detected if
+        not given.
+    decimal : {".", ","}, optional
+        Decimal mark. Detected if not given. A number such as 2.992 is refused if nothing shows which is meant.
+
+    Returns
+    -------
+    Network
+        Its `points` and `observations`, in metres and degrees, with the settings, and the `notices` of what was
+        assumed.
+
+    Raises
+    ------
+    CRSError
+        The CRS is not a projected one in metres, or the coordinates cannot lie in it.
+    InputError
+        A table is missing, or a heading or value is not understood. The message names the file and the line.
+
+    See Also
+    --------
+    adjust : Adjust the network.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> network = fmgis.read_network("data/networks/sample")
+    >>> network.points[["id", "role"]].head(3)
+         id   role
+    0    K1  fixed
+    1  N101    new
+    2    K2  fixed
+    >>> sorted(set(network.observations["type"]))
+    ['direction', 'slope_distance']
     """
     place = Path(path).expanduser()
     with collecting(silent=True) as notices:
@@ -80,10 +141,10 @@ def _is_xml(path: Path) -> bool:
 def _check_plane(network: Network, crs: CRS) -> None:
     if not crs.is_projected or unit_of(crs) != 1 or {axis.direction for axis in crs.axis_info} & {"west"}:
         raise CRSError(
-            "{network}: a network is adjusted in a plane whose eastings and northings are metres, and {describe_crs} "
-            "is not one. Give a projected CRS, as in `--crs|network_crs EPSG:5254`.",
-            network=network.name,
-            describe_crs=describe_crs(crs),
+            "{file}: a network is adjusted in a plane whose eastings and northings are metres, and {crs} is "
+            "not one. Give a projected CRS, as in `--crs|network_crs EPSG:5254`.",
+            file=network.name,
+            crs=describe_crs(crs),
         )
     # A network has other means to say which axis is which.
     cure = tr("Name the columns, as in `--columns easting=Y,northing=X`; in gama-local XML, correct axes-xy.")

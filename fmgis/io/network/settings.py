@@ -13,6 +13,7 @@ from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, parse_crs, same_crs
 from fmgis.io.network.headings import READINGS, meaning, stdev_spellings, unit_in, vocabulary
 from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.messages import tr
 from fmgis.network.network import ANGULAR, PER_DEGREE
 from fmgis.network.settings import TraverseLimits
 
@@ -103,7 +104,7 @@ def changed_limits(limits: TraverseLimits, changes: str | Mapping[str, float]) -
             "`--traverse-limits|traverse_limits angular_cc=100,along_m=0.03`.",
             changes=changes,
         ) from None
-    return replace(limits, **{word_in(name, names, "Traverse limits"): value for name, value in numbers.items()})
+    return replace(limits, **{word_in(name, names, tr("Traverse limits")): value for name, value in numbers.items()})
 
 
 def word_in(text: str, words: Mapping[str, Any], place: str) -> Any:
@@ -128,7 +129,7 @@ def _warn_if_another(own: CRS, given: CRS) -> None:
 def _settings_in(table: TextTable) -> dict[str, Any]:
     names, values = table.find("setting", "name", "ayar", "parametre"), table.find("value", "deger", "degeri")
     if not (names and values):
-        raise InputError("{table} needs the headings setting and value.", table=table.name)
+        raise InputError("{file} needs the headings setting and value.", file=table.name)
     settings: dict[str, Any] = {}
     for line, written, text in table.cells.loc[table.cells[values] != "", [names, values]].itertuples():
         name = _setting_called(written, table.place(line))
@@ -160,15 +161,12 @@ def _setting_called(written: str, place: str) -> str:
     if found is None:
         known = [*_NAMES, *(spellings[1] for name, spellings in _NAMES.items() if "stdev" not in name)]
         raise InputError(
-            "{place}: {written!r} is not understood. {hint}",
-            place=place,
-            written=written,
-            hint=did_you_mean(written, known),
+            "{place}: {text!r} is not understood. {hint}", place=place, text=written, hint=did_you_mean(written, known)
         )
     name = "distance_stdev_ppm" if (found[0], unit) == ("distance_stdev_mm", "ppm") else found[0]
     units = list(_PER_DEGREE) if name in _ANGLE_STDEVS else [name.rpartition("_")[2]]
     if unit and (name in _ANGLE_STDEVS or units[0] in ("m", "mm", "ppm", "cc")) and unit not in units:
         raise InputError(
-            "{place}: {written} is read in {units}. Convert it to that.", place=place, written=written, units=units[0]
+            "{place}: {text} is read in {unit}. Convert it to that.", place=place, text=written, unit=units[0]
         )
     return name

@@ -45,7 +45,9 @@ def with_sets(observations: pd.DataFrame, file: str) -> pd.DataFrame:
     is_direction = observations["type"] == "direction"
     loose = observations[is_direction & (observations["set"] == "")]
     if len(loose) and (observations["set"][is_direction] != "").any():
-        raise InputError("{iloc}: this direction has no set, while others do. Fill it in.", iloc=loose["place"].iloc[0])
+        raise InputError(
+            "{place}: this direction has no set, while others do. Fill it in.", place=loose["place"].iloc[0]
+        )
     visits = (loose["from"] != loose["from"].shift()).groupby(loose["from"]).cumsum().astype(str)
     if loose.assign(set=visits).duplicated(["from", "set", "to"]).any():
         template = "{file}: a station aims twice at one point. With no column set, both count as one direction set."

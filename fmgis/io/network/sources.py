@@ -10,6 +10,7 @@ from fmgis.io.files.archives import open_archive
 from fmgis.io.files.options import ReadOptions
 from fmgis.io.files.xml import parse_xml
 from fmgis.io.tables.read import TextTable, heading_words, is_workbook, open_table
+from fmgis.messages import tr
 
 _NAMES = {
     "points": ("points", "noktalar", "koordinatlar"),
@@ -20,6 +21,14 @@ _NAMES = {
 }
 _TABLE_OF = {name: table for table, names in _NAMES.items() for name in names}
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_MISSING = {
+    "observations": "{file}: the network's observations were not found. {cure}",
+    "points": "{file}: the network's points were not found. {cure}",
+}
+_CURE = (
+    "Give a workbook with the sheets points and observations, or a folder with points.csv and observations.csv, or a "
+    "gama-local XML file."
+)
 
 
 def table_files(place: Path) -> dict[str, Path]:
@@ -39,18 +48,13 @@ def table_files(place: Path) -> dict[str, Path]:
 
 def open_tables(place: Path, options: ReadOptions) -> dict[str, TextTable]:
     files = table_files(place)
-    for table in "observations", "points":
+    for table, template in _MISSING.items():
         if table not in files:
-            raise InputError(
-                "{place}: the network's {table} were not found. Give a workbook with the sheets points and "
-                "observations, or a folder with points.csv and observations.csv, or a gama-local XML file.",
-                place=place.name,
-                table=table,
-            )
+            raise InputError(template, file=place.name, cure=tr(_CURE))
     if len(set(files.values())) > 1:
         return {table: open_table(file, options) for table, file in files.items()}
     return {
-        table: replace(open_table(place, replace(options, layer=sheet)), name=f"{place.name}, sheet {sheet}")
+        table: replace(open_table(place, replace(options, layer=sheet)), name=f"{place.name} [{sheet}]")
         for table, sheet in _by_table(_sheet_names(place), place.name).items()
     }
 
@@ -74,9 +78,9 @@ def _by_table(names: Iterable[str], where: str, *, is_file: bool = False) -> dic
         if table := _split(Path(name).stem if is_file else name)[1]:
             if table in found:
                 raise InputError(
-                    "{where}: {value} could each be the {table}. Rename one.",
-                    where=where,
-                    value=listing([found[table], name]),
+                    "{place}: {names} could each be the {table}. Rename one.",
+                    place=where,
+                    names=listing([found[table], name]),
                     table=table,
                 )
             found[table] = name

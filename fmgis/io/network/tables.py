@@ -22,6 +22,7 @@ from fmgis.io.network.settings import limits_in, read_settings, word_in
 from fmgis.io.network.sources import open_tables
 from fmgis.io.tables.coordinate_columns import find_coordinates, heights_in, plane_coordinates
 from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.messages import tr
 from fmgis.network.network import COORDINATES, DISTANCES, ENDS, Network
 from fmgis.network.settings import Instrument
 
@@ -70,13 +71,13 @@ def _read_points(table: TextTable, crs: CRS | None, columns: ColumnNames | None)
     """With the standard deviations of their eastings and northings in mm, 0 where there is none."""
     found = find_coordinates(table, crs, columns)
     if found.id is None:
-        raise InputError("{table} has no column of point names. Give it the heading id.", table=table.name)
+        raise InputError("{file} has no column of point names. Give it the heading id.", file=table.name)
     ids, places = table.cells[found.id], plane_coordinates(table, found, required=False)
     for line in ids.index[(ids == "") | ids.duplicated()][:1]:
         raise InputError(
-            "{place}: the name {ids!r} is empty or taken. Give each point its own.",
+            "{place}: the name {name!r} is empty or taken. Give each point its own.",
             place=table.place(line),
-            ids=ids[line],
+            name=ids[line],
         )
     column = table.find("role", "type", "status", "rol", "tur", "tip", "durum")
     if column and (table.cells[column] != "").any():
@@ -96,13 +97,13 @@ def _read_points(table: TextTable, crs: CRS | None, columns: ColumnNames | None)
         )
     if table.has_headings:
         read |= {name for name in table.cells if _BESIDE_COORDINATES & {*heading_words(name)}}
-        account_for(table, read | {table.find("height_stdev_mm")}, "height or stdev_mm")
+        account_for(table, read | {table.find("height_stdev_mm")}, tr("height or stdev_mm"))
     heights = heights_in(table, height) if height else np.nan
     points = {"id": ids.to_numpy(), "easting": places[:, 0], "northing": places[:, 1], "height_m": heights}
     is_benchmark = np.array(roles) == "benchmark"
     for line in ids.index[is_benchmark & np.isnan(heights)][:1]:
         raise InputError(
-            "{place}: the benchmark {ids} has no height. Fill it in.", place=table.place(line), ids=ids[line]
+            "{place}: the benchmark {name} has no height. Fill it in.", place=table.place(line), name=ids[line]
         )
     points |= {"role": np.where(is_benchmark, "new", roles), "benchmark": is_benchmark}
     return pd.DataFrame(points | dict(zip(_STDEVS, stdevs.T, strict=True)))
@@ -127,12 +128,12 @@ def _require_one_spelling(listed: pd.Series, unlisted: pd.Series, observations: 
         if (twin := known.setdefault(_plain_name(name), name)) != name:
             first, second = (observations["place"][(observations[list(ENDS)] == n).any(axis=1)] for n in (twin, name))
             raise InputError(
-                "{iloc}: {name!r} would be a new point, but looks like {twin!r} ({next}). Spell them alike. If they "
-                "are two points, rename one, or list every point in {file}.",
-                iloc=second.iloc[0],
+                "{place}: {name!r} would be a new point, but looks like {twin!r} ({twin_place}). Spell them alike. If "
+                "they are two points, rename one, or list every point in {file}.",
+                place=second.iloc[0],
                 name=name,
                 twin=twin,
-                next=next(iter(first), file),
+                twin_place=next(iter(first), file),
                 file=file,
             )
 
@@ -164,10 +165,10 @@ def _with_covariances(
         across = across + across.T
     for row in np.flatnonzero(np.isnan(stdevs))[:1]:
         raise InputError(
-            "{place}: the {replace} has no standard deviation. Fill in the column stdev, or give settings such as "
+            "{place}: the {kind} has no standard deviation. Fill in the column stdev, or give settings such as "
             "direction_stdev and distance_stdev_mm.",
             place=observations["place"][row],
-            replace=observations["type"][row].replace("_", " "),
+            kind=tr(observations["type"][row].replace("_", " ")),
         )
     scale, correlations = sparse.diags_array(stdevs[count:] / 1000), across[:count, :count]
     return (
@@ -195,13 +196,13 @@ def _read_covariances(table: TextTable, names: list[str], count: int) -> tuple[n
     (first, second), values = np.sort(ends, axis=0), table.numbers(table.column("covariance"))
     pairs = pd.DataFrame({"first": first, "second": second, "value": values}, table.cells.index)
     faults = {
-        "an observation cannot be correlated with the control": (first < count) != (second < count),
-        "this pair is given twice, and once is enough": pairs.duplicated(["first", "second"]),
-        "a variance must be above 0": (first == second) & (values <= 0),
+        "{place}: an observation cannot be correlated with the control.": (first < count) != (second < count),
+        "{place}: this pair is given twice. Keep one.": pairs.duplicated(["first", "second"]),
+        "{place}: a variance must be above 0.": (first == second) & (values <= 0),
     }
-    for fault, rows in faults.items():
+    for template, rows in faults.items():
         for line in pairs.index[rows][:1]:
-            raise InputError(f"{table.place(line)}: {fault}.")
+            raise InputError(template, place=table.place(line))
     return first, second, values
 
 
@@ -209,7 +210,7 @@ def _read_parcels(table: TextTable, points: pd.DataFrame) -> dict[str, tuple[str
     parcel, corner = table.find("parcel_id", "parcel", "parsel", "parsel_no"), table.find("point", "nokta", "nokta_no")
     if not (parcel and corner):
         raise InputError(
-            "{table} needs the headings parcel and point, and a row for each corner in turn.", table=table.name
+            "{file} needs the headings parcel and point, and a row for each corner in turn.", file=table.name
         )
     corners, names = table.cells[corner], table.cells[parcel]
     for line, name in corners[~corners.isin(points["id"])].items():

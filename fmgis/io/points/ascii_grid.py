@@ -48,16 +48,14 @@ class AsciiGrid:
                 yield PointChunk(np.column_stack([self.places(np.arange(cell, cell + len(words))), heights]))
             cell += len(words)
         if cell != promised:
-            fault = "is cut short" if cell < promised else "does not fit its header"
-            raise InputError(
-                "{file} {fault}: it holds {cell:,} values, and its header gives {columns:,} columns and {rows:,} "
-                "rows. Copy or export it again.",
-                file=path.name,
-                fault=fault,
-                cell=cell,
-                columns=self.columns,
-                rows=self.rows,
+            template = (
+                "{file} is cut short: it holds {count:# value|# values}, and its header gives "
+                "{columns:# column|# columns} and {rows:# row|# rows}. Copy or export it again."
+                if cell < promised
+                else "{file} does not fit its header: it holds {count:# value|# values}, and its header gives "
+                "{columns:# column|# columns} and {rows:# row|# rows}. Copy or export it again."
             )
+            raise InputError(template, file=path.name, count=cell, columns=self.columns, rows=self.rows)
 
     def places(self, cells: np.ndarray) -> np.ndarray:
         row, column = np.divmod(cells, self.columns)
@@ -77,12 +75,12 @@ class AsciiGrid:
         if math.isnan(height := _number(word)) and word.lower() not in (self.blank.lower(), b"*", b"nan", b"null"):
             row, column = divmod(cell, self.columns)
             raise InputError(
-                "{name}, row {row}, column {column}: {decode!r} is not a number. Correct it, or put the no-data value "
+                "{file}, row {row}, column {column}: {text!r} is not a number. Correct it, or put the no-data value "
                 "in its place.",
-                name=name,
+                file=name,
                 row=row + 1,
                 column=column + 1,
-                decode=word[:40].decode("latin-1"),
+                text=word[:40].decode("latin-1"),
             )
         return height
 
@@ -102,8 +100,8 @@ def open_ascii_grid(path: Path) -> tuple[PointHeader, AsciiGrid]:
     grid = _surfer_grid(path.name, surfer) if surfer else _keyed_grid(path.name, *_entries(start))
     if 2 * grid.columns * grid.rows > path.stat().st_size:
         raise InputError(
-            "{file} is cut short: it is too small for the {columns:,} columns and {rows:,} rows that its header "
-            "gives. Copy it again.",
+            "{file} is cut short: it is too small for the {columns:# column|# columns} and {rows:# row|# rows} that "
+            "its header gives. Copy it again.",
             file=path.name,
             columns=grid.columns,
             rows=grid.rows,
@@ -126,8 +124,8 @@ def _keyed_grid(name: str, entries: dict[str, bytes], start: int) -> AsciiGrid:
         key = next((key for key in keys if key in entries), keys[0])
         if not abs(number := _number(entries.get(key, b""))) < 1e12:
             raise InputError(
-                "{name}: its header gives no number for {key}. Correct it, or export the grid again.",
-                name=name,
+                "{file}: its header gives no number for {key}. Correct it, or export the grid again.",
+                file=name,
                 key=key,
             )
         return number
@@ -158,8 +156,8 @@ def _surfer_grid(name: str, header: re.Match[bytes]) -> AsciiGrid:
 def _shape(name: str, columns: float, rows: float) -> tuple[int, int]:
     if not all(1 <= count < 2**31 and count % 1 == 0 for count in (columns, rows)):
         raise InputError(
-            "{name}: its header gives {columns:g} columns and {rows:g} rows. Export the grid again.",
-            name=name,
+            "{file}: its header gives {columns:g} columns and {rows:g} rows. Export the grid again.",
+            file=name,
             columns=columns,
             rows=rows,
         )
@@ -169,8 +167,8 @@ def _shape(name: str, columns: float, rows: float) -> tuple[int, int]:
 def _step(name: str, width: float, height: float) -> tuple[float, float]:
     if not (0 < width < 1e12 and 0 < height < 1e12):
         raise InputError(
-            "{name}: its header gives cells of {width:g} by {height:g}. Export the grid again.",
-            name=name,
+            "{file}: its header gives cells of {width:g} by {height:g}. Export the grid again.",
+            file=name,
             width=width,
             height=height,
         )

@@ -20,6 +20,7 @@ from fmgis.errors import InputError
 from fmgis.io.points import las
 from fmgis.io.points.classes import NOISE
 from fmgis.io.points.point_file import PointFile
+from fmgis.messages import tr
 from fmgis.terrain.ground_filter.classify import FilteredSource, filter_ground
 from fmgis.terrain.ground_filter.tiles import GROUND, LOW_NOISE, OTHER
 from fmgis.terrain.points.cloud import PointCloud
@@ -42,12 +43,48 @@ class ClassifiedFiles:
 
 
 def write_classified(points: PointCloud | FilePath, folder: FilePath) -> pd.DataFrame:
-    """Find the ground in LAS or LAZ files, and write a LAZ copy of each with ground in class 2 and low noise in 7.
+    """Find the ground in LAS or LAZ files, and write a classified LAZ copy of each.
 
-    points: a file, folder or glob, or what `read_points` gave. All the files are filtered together.
-    folder: where the copies go, under their files' names. All are written, or none.
+    Ground gets class 2, and low noise class 7. Classes that the filter does not know, such as buildings and water,
+    stay as they are. Every point and attribute is kept. All the files are filtered together, so there are no seams.
 
-    Every point, attribute and record is kept. Returns a row for each copy: `file`, `points`, `ground`, `low_noise`.
+    Parameters
+    ----------
+    points : PointCloud or path
+        A file, a folder or a glob, or what `read_points` gave for such files.
+    folder : path
+        Where the copies go, under their files' names. It must not be the folder of an input. All are written, or none.
+
+    Returns
+    -------
+    DataFrame
+        A row for each copy: its name in `file`, and its counts of `points`, `ground` and `low_noise`.
+
+    Raises
+    ------
+    InputError
+        An input is not a LAS or LAZ file, two inputs have the same name, or `folder` holds an input.
+
+    See Also
+    --------
+    classify_ground : The same filter for an array of points.
+
+    Examples
+    --------
+    A synthetic cloud of level ground, 20 m square, with one return from a tree:
+
+    >>> import fmgis
+    >>> import laspy
+    >>> import numpy as np
+    >>> from pathlib import Path
+    >>> cloud = laspy.create(point_format=6)
+    >>> east, north = np.mgrid[:20, :20].reshape(2, -1)
+    >>> cloud.x, cloud.y, cloud.z = np.r_[east, 9.5] + 515000, np.r_[north, 9.5] + 4349000, np.r_[[1000] * 400, 1015]
+    >>> Path("outputs").mkdir(exist_ok=True)
+    >>> cloud.write("outputs/raw.las")
+    >>> fmgis.write_classified(fmgis.read_points("outputs/raw.las", crs="EPSG:5254"), "outputs/classified")
+          file  points  ground  low_noise
+    0  raw.laz     401     400          0
     """
     cloud, folder = read_if_path(points, "read_points"), Path(folder)
     if not isinstance(cloud, PointCloud):
@@ -68,7 +105,9 @@ def write_classified(points: PointCloud | FilePath, folder: FilePath) -> pd.Data
 def save_classified(value: ClassifiedFiles, path: Path) -> None:
     """Write the copies into a folder."""
     if path.suffix.lower() in (".las", ".laz"):
-        raise InputError("{file} names a file, but each input gets a copy of its own. Give a folder.", file=path.name)
+        raise InputError(
+            "{folder} names a file, but each input gets a copy of its own. Give a folder.", folder=path.name
+        )
     _write_all(value, path)
 
 
@@ -78,13 +117,13 @@ def _by_name(cloud: PointCloud) -> dict[str, PointFile]:
     for file in cloud.sources:
         if not isinstance(file, PointFile) or file.content is not None:
             raise InputError(
-                "{file} is no LAS or LAZ file. Convert it, or take its ground with filter_ground.", file=file.name
+                "{file} is not a LAS or LAZ file. Convert it, or take its ground with filter_ground.", file=file.name
             )
         path = file.state.path
         name = f"{path.stem.removesuffix('.copc')}.laz"
         if (other := taken.setdefault(name.casefold(), path)) is not path:
             raise InputError(
-                "{other} and {path} would both be written as {name}. Rename one.", other=other, path=path, name=name
+                "{first} and {second} would both be written as {name}. Rename one.", first=other, second=path, name=name
             )
         files[name] = file
     return files
@@ -97,7 +136,7 @@ def _write_all(classified: ClassifiedFiles, folder: Path) -> pd.DataFrame:
         for (name, file), source in zip(classified.files.items(), classified.ground.sources, strict=True)
         if isinstance(source, FilteredSource)
     }
-    return pd.DataFrame([{"file": name, **row} for name, row in run_to_the_end(tasks, "Writing classes").items()])
+    return pd.DataFrame([{"file": name, **row} for name, row in run_to_the_end(tasks, tr("Writing classes")).items()])
 
 
 def _write(file: PointFile, source: FilteredSource, path: Path) -> dict[str, int]:
@@ -119,7 +158,7 @@ def _write(file: PointFile, source: FilteredSource, path: Path) -> dict[str, int
 def _header_of_copy(original: laspy.LasHeader, name: str) -> laspy.LasHeader:
     if original.global_encoding.waveform_data_packets_internal and original.point_format.has_waveform_packet:
         raise InputError(
-            "{name} holds waveforms, which a copy would lose. Export it with them in a .wdp file.", name=name
+            "{file} holds waveforms, which a copy would lose. Export it with them in a .wdp file.", file=name
         )
     header = deepcopy(original)
     if header.version.minor == 0:

@@ -21,6 +21,7 @@ from fmgis.io.points.classes import PointHeader, unit_in_heading
 from fmgis.io.tables.read import heading_words
 from fmgis.io.vector.detect_format import open_features
 from fmgis.io.vector.features import Features
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointChunk
 
 # The second group also names the heights of trees and buildings, so it counts only where the first is absent.
@@ -80,7 +81,9 @@ class HeightLayer:
         return parse_numbers(
             cells,
             decimal=self.decimal,
-            where=lambda position: f"{name}, row {position + 1}, column {self.column}",
+            where=lambda position: tr(
+                "{file}, row {row}, column {column}", file=name, row=position + 1, column=self.column
+            ),
             settle=lambda _: mark,
         )
 
@@ -92,7 +95,7 @@ class HeightLayer:
         has_z = np.bincount(row, np.nan_to_num(z) != 0, len(values))[row] > 0
         both = has_z & (np.nan_to_num(stated) != 0)
         if (differ := np.unique(row[both & (np.abs(z - stated) > _SAME_HEIGHT)])).size:
-            notify("warning", "{file}: Z differs from the column {column} in {count:,} rows, and Z was taken. "
+            notify("warning", "{file}: Z differs from the column {column} in {count:# row|# rows}, and Z was taken. "
                    "To take the column, pass `--height-column {column}`.",
                    file=self.features.name, column=str(self.column), count=len(differ))  # fmt: skip
             if 2 * len(differ) > len(np.unique(row[both])):  # it holds something else, such as the heights of trees
@@ -133,14 +136,14 @@ def open_height_layers(path: Path, options: ReadOptions) -> tuple[PointHeader, H
     first = layers[0].features
     if len({layer.features.crs for layer in layers}) > 1 and options.crs is None:
         raise InputError(
-            "{file}: the layers {layer} differ in CRS. Export them in one.", file=path.name, layer=options.layer
+            "{file}: the layers {layers} differ in CRS. Export them in one.", file=path.name, layers=options.layer
         )
     units = {layer.unit for layer in layers}
     if len(units - {None, 1.0}) and len(units) > 1:
         raise InputError(
-            "{file}: the layers {layer} differ in their unit of height. Export them in one.",
+            "{file}: the layers {layers} differ in their unit of height. Export them in one.",
             file=path.name,
-            layer=options.layer,
+            layers=options.layer,
         )
     heights = HeightSystem(metres=max(units, key=bool)).or_else(heights_of(first.crs))
     return PointHeader(first.format, np.vstack(samples), first.crs, heights), HeightLayers(layers)
@@ -176,18 +179,23 @@ def _with_heights(features: Features, layer: str | None, options: ReadOptions) -
         return taking(column, by_z=True)
     if (shapely.get_dimensions(shapes) != 2).sum() == shapely.is_missing(shapes).sum():
         raise InputError(
-            "{name} holds polygons without heights. Give points or contour lines. If these outlines are contours, "
+            "{file} holds polygons without heights. Give points or contour lines. If these outlines are contours, "
             "name the column of their heights with `--height-column`.",
-            name=name,
+            file=name,
         )
     if column is None:
-        found = f"{listing(columns)} could each hold them" if columns else "no column is named as heights are"
-        offer = f" Its columns: {listing(features.schema.names, most=20)}." if features.schema and not columns else ""
+        if columns:
+            raise InputError(
+                "{file} has no heights as Z, and {columns} could each hold them. Name the column with "
+                "`--height-column`.",
+                file=name,
+                columns=listing(columns),
+            )
         raise InputError(
-            "{name} has no heights as Z, and {found}. Name the column with `--height-column`.{offer}",
-            name=name,
-            found=found,
-            offer=offer,
+            "{file} has no heights as Z, and no column is named as heights are. Name the column with "
+            "`--height-column`. Its columns: {columns}.",
+            file=name,
+            columns=listing(features.schema.names, most=20) or tr("none"),
         )
     notify("assumption", "{file}: the column {column} was taken for the heights.", file=name, column=column)
     return taking(column, by_z=False)
@@ -225,10 +233,7 @@ def _named_column(features: Features, wanted: str, has_z: bool) -> str | None:
         return matches[0]
     if not has_z:
         raise InputError(
-            "{features} has no column {wanted!r}. {hint}",
-            features=features.name,
-            wanted=wanted,
-            hint=did_you_mean(wanted, names),
+            "{file} has no column {name!r}. {hint}", file=features.name, name=wanted, hint=did_you_mean(wanted, names)
         )
     if fold(wanted) != "z":
         notify("warning", "{file} has no column {column}, so its Z was taken.", file=features.name, column=wanted)

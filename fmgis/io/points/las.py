@@ -21,6 +21,7 @@ from fmgis.io.files.arrow_rows import check_suffix
 from fmgis.io.points.classes import GROUND, WATER, Classes, PointHeader, is_return, select_classes, select_returns
 from fmgis.io.points.las_count import count_points
 from fmgis.io.points.las_crs import add_crs, declaration
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import LATER_RETURN, OF_SEVERAL, PointChunk, PointCloud
 
 POINTS_PER_CHUNK = 500_000
@@ -36,7 +37,8 @@ def read_header(path: Path) -> PointHeader:
         header = reader.header
         declared = declaration(header, path.name)
         sample = _first_points(file, reader, path.name)
-    name = f"{'LAZ' if header.are_points_compressed else 'LAS'} {header.version}, point format {header.point_format.id}"
+    kind, number = "LAZ" if header.are_points_compressed else "LAS", header.point_format.id
+    name = tr("{kind} {version}, point format {number}", kind=kind, version=str(header.version), number=number)
     return PointHeader(name, sample, declared.crs, declared.heights, declared.plane_unit, _claim(header, sample))
 
 
@@ -63,7 +65,8 @@ def opened(path: Path, every_field: bool = False) -> Iterator[laspy.LasReader]:
     with _reading(path, _Layers.all() if every_field else _NEEDED) as (file, reader):
         stated = reader.header.point_count
         if (held := _recount(file, reader.header, path.name)) != stated:
-            notify("warning", "{file}: its header counts {stated:,} points, but it holds {held:,}. All were read.",
+            notify("warning", "{file}: its header counts {stated:# point|# points}, but it holds {held:,}. All were "
+                   "read.",
                    file=path.name, stated=stated, held=held)  # fmt: skip
         yield reader
 
@@ -100,18 +103,18 @@ def _require_sane_header(file: BinaryIO) -> None:
     """laspy would go on looking for as many records, and as long ones, as a damaged header claims."""
     header, size = file.read(375), file.seek(0, io.SEEK_END)
     if not header.startswith(b"LASF"):
-        raise ValueError("it does not start as a LAS file does")
+        raise ValueError(tr("it does not start as a LAS file does"))
     start, records = struct.unpack_from("<II", header, 96)
     place, extended = struct.unpack_from("<QI", header, 235) if header[25] >= 4 else (0, 0)
     if start > size or records * 54 > start or extended * _EVLR_BYTES > size:
-        raise ValueError("its header claims more than the file holds")
+        raise ValueError(tr("its header claims more than the file holds"))
     for _ in range(extended):
         file.seek(min(place + 20, size))
         if (place := place + _EVLR_BYTES + int.from_bytes(file.read(8), "little")) > size:
-            raise ValueError("it is cut short within the records that follow its points")
+            raise ValueError(tr("it is cut short within the records that follow its points"))
     scales, offsets = np.abs(np.frombuffer(header, "<f8", 6, 131)).reshape(2, 3)
     if not ((scales > 1e-20) & (scales < 1e6) & (offsets < 1e12)).all():
-        raise ValueError("its header gives an impossible scale or offset")
+        raise ValueError(tr("its header gives an impossible scale or offset"))
     file.seek(0)
 
 

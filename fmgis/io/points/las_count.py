@@ -10,6 +10,7 @@ import lazrs
 import numpy as np
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 _NEAR_M = (200_000, 200_000, 20_000)  # bytes that are no points give places further apart than this
 _CHUNKED = (2, 3)  # LASzip's compressors
@@ -36,10 +37,11 @@ def count_points(file: BinaryIO, header: laspy.LasHeader, name: str, *, quick: b
 
 def _cut_short(name: str, held: int, promised: int) -> InputError:
     return InputError(
-        "{name} is cut short: it holds {held:,} of the {promised:,} points that its header counts. Copy it again.",
-        name=name,
+        "{file} is cut short: it holds {held:,} of the {stated:# point|# points} that its header counts. Copy it "
+        "again.",
+        file=name,
         held=held,
-        promised=promised,
+        stated=promised,
     )
 
 
@@ -69,7 +71,7 @@ def _count_compressed(file: BinaryIO, header: laspy.LasHeader, name: str, size: 
     record = header.vlrs.get("LasZipVlr")[0].record_data
     vlr, compressor = lazrs.LazVlr(record), struct.unpack_from("<H", record)[0]
     if vlr.item_size() != header.point_format.size:
-        raise ValueError("its header and its compression give different sizes of a point")
+        raise ValueError(tr("its header and its compression give different sizes of a point"))
     if compressor not in _CHUNKED:  # LASzip 1 left no trace of the count
         return header.point_count
     chunks = _chunks(file, header, name, vlr, size)
@@ -95,13 +97,13 @@ def _chunks(
         table = int.from_bytes(file.read(8), "little", signed=True)
     if not start <= table <= size - 8:
         raise InputError(
-            "{name} is cut short or incomplete: the table of its chunks is missing, so the count in its header cannot "
+            "{file} is cut short or incomplete: the table of its chunks is missing, so the count in its header cannot "
             "be checked. Copy or export it again.",
-            name=name,
+            file=name,
         )
     file.seek(table + 4)
     if struct.unpack("<I", file.read(4))[0] > 1 + (table - start) // header.point_format.size:
-        raise ValueError("it claims more chunks than it holds")
+        raise ValueError(tr("it claims more chunks than it holds"))
     file.seek(table)
     chunks = []
     for count, length in lazrs.read_chunk_table_only(file, vlr):
@@ -109,7 +111,7 @@ def _chunks(
             chunks.append((start, length, count if vlr.uses_variable_size_chunks() else vlr.chunk_size()))
         start += length
     if start > table:
-        raise ValueError("its chunks are longer than the file")
+        raise ValueError(tr("its chunks are longer than the file"))
     return chunks
 
 
@@ -120,7 +122,7 @@ def _layered_count(file: BinaryIO, record: bytes, start: int, length: int) -> in
     file.seek(start + width)
     count, *lengths = struct.unpack(f"<{1 + layers}I", file.read(4 + 4 * layers))
     if width + 4 + 4 * layers + sum(lengths) != length or count > _MOST_IN_A_CHUNK:
-        raise ValueError("a chunk's layers do not fill it")
+        raise ValueError(tr("a chunk's layers do not fill it"))
     return count
 
 
@@ -142,9 +144,10 @@ def _last_count(
     if len(fitting) == 1 or by_return in fitting or (fitting and stated > fitting[-1]):
         return by_return if by_return in fitting else fitting[-1]
     raise InputError(
-        "{name} is incomplete: its header counts {point_count:,} points, which is not what it holds. Export it again.",
-        name=name,
-        point_count=header.point_count,
+        "{file} is incomplete: its header counts {stated:# point|# points}, which is not what it holds. Export it "
+        "again.",
+        file=name,
+        stated=header.point_count,
     )
 
 

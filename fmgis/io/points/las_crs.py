@@ -14,6 +14,7 @@ from fmgis.geodesy.crs_faults import contradiction, places_alike
 from fmgis.geodesy.height_systems import NOT_STATED, HeightSystem, heights_of
 from fmgis.io.files.declared_crs import declared_crs, fault_of, unusable_crs
 from fmgis.io.geo_keys import DOUBLES, KEYS, TEXTS, GeoKeys
+from fmgis.messages import tr
 
 _WKT = 2112
 
@@ -89,7 +90,7 @@ def _from_wkt(record: bytes, file: str) -> Declaration:
     text = record.decode("utf-8", "replace").strip("\0").partition("\0")[0].strip("'\" \r\n")
     crs = declared_crs(text, file)
     if crs is None and text and not text.upper().startswith(("LOCAL_CS", "ENG", "VERT", "COMP", "GEOC")):
-        crs = unusable_crs("the WKT of its CRS is malformed (it starts with no known keyword)")
+        crs = unusable_crs(tr("the WKT of its CRS is malformed ({fault})", fault=tr("it starts with no known keyword")))
     return Declaration(crs, heights_of(crs))
 
 

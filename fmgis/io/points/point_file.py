@@ -137,7 +137,7 @@ class PointFile:
             context = heights[:: max(len(heights) // _CONTEXT, 1)]
             yield from batch
         if found:
-            notify("assumption", "{file}: these values are no plausible heights, and were taken for no data: {codes}.",
+            notify("assumption", "{file}: these values are not plausible heights, and were taken for no data: {codes}.",
                    file=self.name, codes=listing(f"{code:.8g}" for code in sorted(found)))  # fmt: skip
 
     def _finish(self, chunk: PointChunk) -> PointChunk:

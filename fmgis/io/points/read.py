@@ -37,6 +37,7 @@ from fmgis.io.points.point_file import Content, PointFile
 from fmgis.io.points.xyz_ncn import open_point_list
 from fmgis.io.vector.detect_format import LAYER_FILES
 from fmgis.io.vector.parcels import parcel_files
+from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 
 _ONE_SYSTEM = (
@@ -64,17 +65,69 @@ def read_points(
     separator: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> PointCloud:
-    """Open a file, folder, glob or list of heights: LAS, point lists, ASCII grids, layers and drawings.
+    """Open points with heights as one cloud: LiDAR, point lists, ASCII grids, or contours and spot heights.
 
-    Only their starts are read now.
+    It reads LAS, LAZ and COPC; lists as text (CSV, XYZ, Netcad NCN, PTS) or .xlsx; ESRI, GRASS and Surfer ASCII grids;
+    and points and lines from a layer or a DXF drawing. Of a LAS file, a text list or a grid only the start is read
+    now, so a cloud may be larger than memory. Feet are converted to metres, and files in different CRSs are
+    transformed to one, with a notice.
 
-    crs: the CRS that the coordinates are in, where the files do not say or are wrong.
-    classes: "ground" (2, 8 and 9), "all" (without noise), or LAS class numbers. Withheld points are always left out.
-    height_unit: "m", "ft" or "us-ft", where the files do not say or are wrong.
-    height_column: the column of a layer or list that holds the heights. By default Z, or one named like "KOT".
-    swap_axes: the files hold the northing first.
-    layer: which sheet or layer. Several layers are joined by commas.
-    encoding, columns, separator, decimal: of a point list, as in "utf-8", "easting=Y,northing=X,height=4", ";", ",".
+    Parameters
+    ----------
+    path : path or list of paths
+        A file, a folder or a glob.
+    crs : CRS, str or int, optional
+        The CRS that the coordinates are in, where the files do not say or are wrong. Needed for a list and a drawing.
+        If the files state several CRSs, each keeps its own, and a projected `crs` becomes that of the cloud.
+    classes : "ground", "all", int or list of int, default "ground"
+        The LAS classes to use. "ground" is 2, 8 and 9, and "all" is every class but noise (7 and 18). Withheld points
+        are always left out. A file without classes gives all its points.
+    height_unit : {"m", "ft", "us-ft"}, optional
+        The unit of the heights, where the files do not say or are wrong.
+    height_column : str, optional
+        The column of a layer or list that holds the heights. By default Z, or a column with a name such as "KOT".
+    swap_axes : bool, default False
+        The files hold the northing first.
+    layer : str, optional
+        The sheet or layer. Join several layers with commas, such as those of the contours and of the spot heights.
+    encoding : str, optional
+        Text encoding, such as "windows-1254". Detected if not given.
+    columns : str or dict, optional
+        The columns of a list, by heading or by number from 1, as in "easting=Y,northing=X,height=4". The other roles
+        are `id` and `class`. Detected if not given.
+    separator : str, optional
+        Column separator of a text table: one character, or "tab", "semicolon", "bar", "comma" or "space". Detected if
+        not given.
+    decimal : {".", ","}, optional
+        Decimal mark. Detected if not given. A number such as 2.992 is refused if nothing shows which is meant.
+
+    Returns
+    -------
+    PointCloud
+        The points in one projected CRS, in metres. Its `compute()` gives an array with a row of easting, northing and
+        height for each point.
+
+    Raises
+    ------
+    CRSError
+        The CRS is not known, or the coordinates cannot lie in it.
+    InputError
+        A file is missing or damaged, or has no heights. Damage further into a file is found when its points are read.
+
+    See Also
+    --------
+    build_dem : A DEM from the points.
+    read_point_table : A list of points with their names and other columns.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> points = fmgis.read_points("data/surveys/sample/synthetic.csv", crs="EPSG:5254")
+    >>> xyz = points.compute()
+    >>> xyz.shape
+    (267, 3)
+    >>> xyz[0].round(3).tolist()
+    [515000.0, 4349000.0, 1077.193]
     """
     return open_points(path, ReadOptions(**{name: value for name, value in locals().items() if name != "path"}))
 
@@ -83,15 +136,14 @@ def read_points(
 def open_points(path: FilePaths, options: ReadOptions) -> PointCloud:
     if options.height_unit not in (None, *METRES_PER_UNIT):
         raise InputError(
-            "{height_unit!r} is not a unit of height. Give `--height-unit` as m, ft or us-ft.",
-            height_unit=options.height_unit,
+            "{unit!r} is not a unit of height. Give `--height-unit` as m, ft or us-ft.", unit=options.height_unit
         )
     given = None if options.crs is None else parse_crs(options.crs)
     states = [FileState.of(file) for file in require_files(path, SUFFIXES, "point file")]
     opened = [_open(state.path, given, options) for state in states]
     stated = {state.path.name: header.heights for state, (header, _) in zip(states, opened, strict=True)}
     heights = common_heights(
-        dict.fromkeys(stated, heights_of(given)) if heights_of(given).datum else stated, _ONE_SYSTEM
+        dict.fromkeys(stated, heights_of(given)) if heights_of(given).datum else stated, tr(_ONE_SYSTEM)
     )
     # Among files that state several systems, one given CRS can only be meant for those that state none.
     mixed = len(_group([header.crs for header, _ in opened if header.crs and not fault_of(header.crs)])) > 1

@@ -58,10 +58,55 @@ def read_point_table(
     separator: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a list of points, such as a Netcad NCN: `id` as text, its other columns as text, and the geometry.
+    """Read a list of named points, such as a Netcad NCN file, a CSV file or a workbook.
 
-    The points have a z if the list has heights (NaN where one is missing). All is in the CRS's own unit.
-    Without a column of names, the ids are the row numbers.
+    The headings, the size of the numbers and the CRS show which column is the easting. If they do not, the list is
+    refused until `columns` says it.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    crs : CRS, str or int
+        The CRS that the coordinates are in, such as "EPSG:5254". It must be given, because a list states none.
+    columns : str or dict, optional
+        The columns, by heading or by number from 1, as in "id=1,easting=Y,northing=X,height=4". Detected if not given.
+    sheet : str, optional
+        The sheet of a workbook. Needed only if several sheets hold a table.
+    encoding : str, optional
+        Text encoding, such as "windows-1254". Detected if not given.
+    separator : str, optional
+        Column separator of a text table: one character, or "tab", "semicolon", "bar", "comma" or "space". Detected if
+        not given.
+    decimal : {".", ","}, optional
+        Decimal mark. Detected if not given. A number such as 2.992 is refused if nothing shows which is meant.
+
+    Returns
+    -------
+    GeoDataFrame
+        `id` as text, the other columns as text, and a point for each row. Without a column of names, the ids are the
+        row numbers. The points have a Z if the list has heights, which is NaN where one is missing. No unit is
+        converted.
+
+    Raises
+    ------
+    CRSError
+        `crs` is not given, or the coordinates cannot lie in it.
+    InputError
+        The columns are not clear, or a coordinate is missing or is not a number.
+
+    See Also
+    --------
+    read_points : Points for a DEM, from files of any size.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> points = fmgis.read_point_table("data/surveys/sample/synthetic.csv", crs="EPSG:5254")
+    >>> points.columns.tolist()
+    ['id', 'code', 'geometry']
+    >>> points.geometry[0].wkt
+    'POINT Z (515000 4349000 1077.193)'
     """
     options = ReadOptions(
         crs=crs, columns=columns, layer=sheet, encoding=encoding, separator=separator, decimal=decimal
@@ -104,8 +149,8 @@ class PointList:
             yield _by_class(values, classes, metres, scan) if self.columns.classes else PointChunk(values)
         if held < (stated := _stated_count(path)):
             raise InputError(
-                "{file} is cut short: it holds {held:,} of the {stated:,} points that its first line counts. Copy it "
-                "again, or correct that line.",
+                "{file} is cut short: it holds {held:,} of the {stated:# point|# points} that its first line counts. "
+                "Copy it again, or correct that line.",
                 file=path.name,
                 held=held,
                 stated=stated,
@@ -185,10 +230,10 @@ def open_point_list(path: Path, crs: CRS, options: ReadOptions) -> tuple[PointLi
                file=path.name, column=wanted, taken=found.height)  # fmt: skip
     if found.height is None:
         raise InputError(
-            "{file}: no single column of heights was found among {cells}. Name it, by heading or number, as in "
+            "{file}: no single column of heights was found among {columns}. Name it, by heading or number, as in "
             "`--columns height=4`.",
             file=path.name,
-            cells=listing(table.cells, most=10),
+            columns=listing(table.cells, most=10),
         )
     report_height_column(table, found)
     _report_unused(table, found)
@@ -272,7 +317,7 @@ def _require_last_line_whole(path: Path) -> None:
     decimals = [len(re.findall(r"\d[.,]\d", line)) for line in before]
     if len(re.findall(r"\d[.,]\d", last)) < min(decimals) and len(last) < min(map(len, before)) - 4:
         raise InputError(
-            "{file} is cut short: it ends within a line, at {last!r}. Copy it again.", file=path.name, last=last.strip()
+            "{file} is cut short: it ends within a line, at {text!r}. Copy it again.", file=path.name, text=last.strip()
         )
 
 
@@ -290,9 +335,9 @@ def _blocks(path: Path, encoding: str) -> Iterator[tuple[bytes, bool]]:
             end = len(block) if at_end else block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
             if not end and not at_end:
                 raise InputError(
-                    "{file} has a line of more than {block_bytes:,} characters. Is it a point list?",
+                    "{file} has a line of more than {most:,} characters. Is it a point list?",
                     file=path.name,
-                    block_bytes=BLOCK_BYTES,
+                    most=BLOCK_BYTES,
                 )
             end = end if at_end else _before_open_cell(block, end)
             rest = block[end:]

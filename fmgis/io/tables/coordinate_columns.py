@@ -16,6 +16,7 @@ from fmgis.geodesy.crs import FAR, NEAR, degrees_outside, describe_crs, horizont
 from fmgis.io.files.options import ColumnNames
 from fmgis.io.tables.csv_dialect import BLANKS
 from fmgis.io.tables.read import TextTable, heading_words, is_id
+from fmgis.messages import tr
 
 Pair = tuple[str, str]
 
@@ -25,8 +26,8 @@ _NORTHING = {"northing", "northings", "north", "yukari", "yukarideger", "kuzey",
 _HEIGHT = {"z", "h", "zcoord", "height", "elevation", "elev", "altitude", "alt", "kot", "kotu", "yukseklik", "rakim"}
 _ERRORS = {"sigma", "std", "sd", "rms", "error", "hata", "delta", "fark", "normal", "mm", "cm"}
 _IDS = (
-    "id", "nokta no", "nokta adi", "nokta numarasi", "nokta", "nn", "kose no", "kose", "point id", "point no",
-    "point name", "point", "corner", "name", "no", "ad", "adi", "number", "sira no",
+    "id", "nokta no", "nokta adi", "nokta numarasi", "nokta", "nn", "kose no", "kose", "point id",  # English: headings
+    "point no", "point name", "point", "corner", "name", "no", "ad", "adi", "number", "sira no",  # English: headings
 )  # fmt: skip
 _CLASSES = ("classification", "class", "sinif")
 _CURE = "Name the columns, by heading or number, as in `--columns {example}`."
@@ -57,7 +58,7 @@ def find_coordinates(table: TextTable, crs: CRS | None, columns: ColumnNames | N
             "`--columns {columns}`: name both the easting and the northing, and each column only once.", columns=columns
         )
     if table.cells.empty:
-        raise InputError("{table} has no rows.", table=table.name)
+        raise InputError("{file} has no rows.", file=table.name)
     free = [name for name in table.cells if name not in named.values()]
     if "easting" in named:
         easting, northing = named["easting"], named["northing"]
@@ -174,11 +175,17 @@ def _choose_pair(table: TextTable, names: list[str], crs: CRS | None) -> Pair:
     if not fitting and crs and len(open_pairs) == 1 and not plain:
         return open_pairs[0]  # the check against the CRS will tell what is wrong with them
     if len(fitting) != 1:
-        system = f" in {describe_crs(crs)}" if crs else ", without a CRS,"
-        raise InputError(
-            f"{table.name}: neither the headings nor the magnitudes{system} settle which column is the easting. "
-            + _advice(table, fitting or orders, lettered)
-        )
+        if crs:
+            template = (
+                "{file}: neither the headings nor the magnitudes in {crs} settle which column is the easting. {cure}"
+            )
+        else:
+            template = (
+                "{file}: neither the headings nor the magnitudes, without a CRS, settle which column is the easting. "
+                "{cure}"
+            )
+        cure = _advice(table, fitting or orders, lettered)
+        raise InputError(template, file=table.name, crs=crs and describe_crs(crs), cure=cure)
     notify("assumption", "{file}: column {easting} was taken for the easting, and {northing} for the northing.",
            file=table.name, easting=fitting[0][0], northing=fitting[0][1])  # fmt: skip
     return fitting[0]
@@ -187,15 +194,15 @@ def _choose_pair(table: TextTable, names: list[str], crs: CRS | None) -> Pair:
 def _advice(table: TextTable, orders: list[Pair], lettered: list[Pair]) -> str:
     """The wrong order mirrors a local survey, and nothing would show it. So X and Y get both, with their meaning."""
     if not {orders[0], orders[0][::-1]} & {*lettered} or orders[0][::-1] not in orders:
-        return _CURE.format(example="easting={},northing={}".format(*orders[0]))
+        return tr(_CURE, example="easting={},northing={}".format(*orders[0]))
     x, y = orders[0] if orders[0] in lettered else orders[0][::-1]
     cures = [
-        f"If {y} points east, as surveyors have it, pass `--columns easting={y},northing={x}`.",
-        f"If {x} points east, as in a GIS, pass `--columns easting={x},northing={y}`.",
+        tr("If {y} points east, as surveyors have it, pass `--columns easting={y},northing={x}`.", x=x, y=y),
+        tr("If {x} points east, as in a GIS, pass `--columns easting={x},northing={y}`.", x=x, y=y),
     ]
     names = list(table.cells)
     is_surveyors = names.index(y) < names.index(x) or _with_word(names, {"nokta", "nn", "kot", "kose"})
-    return " ".join(cures if is_surveyors else cures[::-1]) + " The wrong one mirrors the points."
+    return " ".join([*(cures if is_surveyors else cures[::-1]), tr("The wrong one mirrors the points.")])
 
 
 def _centre(table: TextTable, name: str) -> float:
@@ -215,8 +222,10 @@ def _pairs_by_position(table: TextTable, centres: dict[str, float]) -> list[Pair
     pairs = [pair for pair in pairwise(table.cells) if {*pair} <= centres.keys()]
     if not pairs or len(centres) > 20:
         raise InputError(
-            f"{table.name}: no columns of coordinates were found among {listing(table.cells)}. A table needs a row for "
-            "each point. " + _CURE.format(example="easting=2,northing=3")
+            "{file}: no columns of coordinates were found among {columns}. A table needs a row for each point. {cure}",
+            file=table.name,
+            columns=listing(table.cells),
+            cure=tr(_CURE, example="easting=2,northing=3"),
         )
     sizes = [min(abs(centres[name]) for name in pair) for pair in pairs]
     if max(sizes) > 20_000:

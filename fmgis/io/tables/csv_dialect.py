@@ -17,18 +17,14 @@ _MOST_LINES_A_ROW = 20
 _QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*(?:""[^"]*)*"(?![^\s,;|])')
 
 
-def separator_name(separator: str) -> str:
-    return _NAMES.get(separator, repr(separator))
-
-
 def parse_separator(text: str) -> str:
     """One character, or its name."""
     separator = {name: mark for mark, name in _NAMES.items()}.get(text.lower(), text.replace("\\t", "\t"))
     if len(separator) != 1 or separator in '"\r\n' or not separator.isascii():
         raise InputError(
-            "{text!r} is not a separator. Give one character, or one of {values}.",
+            "{text!r} is not a separator. Give one character, or one of {names}.",
             text=text,
-            values=", ".join(_NAMES.values()),
+            names=", ".join(_NAMES.values()),
         )
     return separator
 
@@ -72,7 +68,7 @@ def split_rows(lines: Sequence[str], separator: str, file: str, first_line: int 
         rows.append((number, []))
     if rows[-1][1] != ["end"]:
         raise InputError(
-            "{file}, line {rows}: a quotation mark is never closed. Close or remove it.", file=file, rows=rows[-1][0]
+            "{file}, line {line}: a quotation mark is never closed. Close or remove it.", file=file, line=rows[-1][0]
         )
     return rows[:-1]
 

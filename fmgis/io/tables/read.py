@@ -27,6 +27,7 @@ from fmgis.io.files.unread_formats import refuse_unread_format
 from fmgis.io.tables.csv_dialect import BLANKS, detect_separator, parse_separator, quoted_rows, split_lines, split_rows
 from fmgis.io.tables.layout import Row, TableLayout, exact_layout, find_layout, rows_to_skip
 from fmgis.io.tables.xlsx_read import StoredNumber, is_own_workbook, read_sheet
+from fmgis.messages import tr
 
 HEAD_LINES = 300
 MOST_COLUMNS = 2_000
@@ -77,9 +78,9 @@ class TextTable:
                 found = [name for name, key in zip(names, each, strict=True) if key == wanted]
                 if len(found) > 1:
                     raise InputError(
-                        "{name}: {found} could each be {heading!r}. Rename one of them.",
-                        name=self.name,
-                        found=listing(found),
+                        "{file}: {columns} could each be {heading!r}. Rename one of them.",
+                        file=self.name,
+                        columns=listing(found),
                         heading=heading,
                     )
                 if found:
@@ -94,12 +95,16 @@ class TextTable:
         if text.isdecimal() and 1 <= int(text[:9]) <= len(names):
             return names[int(text[:9]) - 1]
         raise InputError(
-            "{name} has no column {text!r}. {hint}", name=self.name, text=text, hint=did_you_mean(text, names)
+            "{file} has no column {name!r}. {hint}", file=self.name, name=text, hint=did_you_mean(text, names)
         )
 
     def place(self, line: int, column: str | None = None) -> str:
         """For an error message: "a.csv, line 7, column Y"."""
-        return f"{self.name}, {'line' if self.separator else 'row'} {line}" + (f", column {column}" if column else "")
+        if self.separator:
+            template = "{file}, line {line}, column {column}" if column else "{file}, line {line}"
+            return tr(template, file=self.name, line=line, column=column)
+        template = "{file}, row {row}, column {column}" if column else "{file}, row {row}"
+        return tr(template, file=self.name, row=line, column=column)
 
     def numbers(self, column: str, *, required: bool = True) -> np.ndarray:
         """The column as floats. An empty cell is an error if `required`, and otherwise NaN."""
@@ -190,7 +195,7 @@ def text_layout(name: str, text: str, separator: str | None) -> tuple[TableLayou
     """The layout and the separator, from the start of a text."""
     lines = split_lines(text[:1_000_000])[:HEAD_LINES]
     if len(re.findall(r"[\0-\x08\x0e-\x19]", "".join(lines))) > max(2, len(lines)):
-        raise InputError("{name} is not a text table, nor in another format that fmgis reads here.", name=name)
+        raise InputError("{file} is not a text table, nor in another format that fmgis reads here.", file=name)
     separator = parse_separator(separator) if separator else detect_separator(lines)
     while len(lines) == HEAD_LINES and sum(line.count('"') for line in lines) % 2:
         lines = lines[: max(at for at, line in enumerate(lines) if line.count('"') % 2)]  # cut inside a quoted cell
@@ -220,11 +225,11 @@ def table_of_rows(
     body = {line: cells for line, cells in rows if line >= layout.first_line}
     width = max(len(layout.headings), layout.width, *map(len, body.values()))
     if not layout.width:
-        raise InputError("{name} is empty.", name=name)
+        raise InputError("{file} is empty.", file=name)
     if width > MOST_COLUMNS:
         raise InputError(
-            "{name} has {width:,} columns, and the limit is {most_columns:,}. Is it a table?",
-            name=name,
+            "{file} has {width:# column|# columns}, and the limit is {most_columns:,}. Is it a table?",
+            file=name,
             width=width,
             most_columns=MOST_COLUMNS,
         )
@@ -301,11 +306,11 @@ def _within_headings(name: str, cells: pd.DataFrame, layout: TableLayout, separa
     if separator == "," and expected and used > expected:
         line = cells.index[(cells.iloc[:, expected:] != "").any(axis=1)][0]
         raise InputError(
-            "{name}, line {line} has more cells than the {expected} headings. If its numbers have decimal commas, "
-            "part the cells with semicolons.",
-            name=name,
+            "{file}, line {line} has more cells than the {count:# heading|# headings}. If its numbers have decimal "
+            "commas, separate the cells with semicolons.",
+            file=name,
             line=line,
-            expected=expected,
+            count=expected,
         )
     return cells.iloc[:, :used] if used < cells.shape[1] else cells
 

@@ -35,11 +35,40 @@ _HARMLESS = r"^(-|[+-]\d+([.,]\d+)?)$"  # a dash or a signed number computes not
 def write_table(
     table: pd.DataFrame | PartitionedTable | FilePath, path: FilePath, *, turkish_excel: bool = False
 ) -> None:
-    """Write a table, whole or not at all, in the format that the path's suffix names.
+    """Write a table as CSV, Parquet or an .xlsx workbook of one sheet.
 
-    CSV is UTF-8 with commas and decimal points; with `turkish_excel` it has a byte-order mark, semicolons and
-    decimal commas. Text that a spreadsheet would run as a formula gets an apostrophe before it. A row that
-    looks like a total or a remark has all its cells quoted, so that `read_table` keeps it.
+    CSV is UTF-8 with commas and decimal points. In it, text that a spreadsheet would run as a formula gets an
+    apostrophe before it, and a row that looks like a total or a remark is quoted, so that `read_table` keeps it.
+
+    Parameters
+    ----------
+    table : DataFrame, PartitionedTable or path
+        The table, or a table file to convert. A named index is written as a column.
+    path : path
+        The file to write. Its suffix chooses the format: .csv, .parquet or .xlsx. An older file is replaced, but only
+        when the new one is complete.
+    turkish_excel : bool, default False
+        Write CSV as a Turkish Excel opens it: with a byte-order mark, semicolons and decimal commas.
+
+    Raises
+    ------
+    InputError
+        The suffix is not one of these.
+
+    See Also
+    --------
+    write_workbook : Several sheets, with headings and notes.
+    write_layer : A table with its geometry.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import pandas as pd
+    >>> from pathlib import Path
+    >>> areas = pd.DataFrame({"parcel_id": ["101/7"], "geodesic_m2": [2992.25]})
+    >>> fmgis.write_table(areas, "outputs/one_parcel.csv", turkish_excel=True)
+    >>> Path("outputs/one_parcel.csv").read_text("utf-8-sig").splitlines()
+    ['parcel_id;geodesic_m2', '101/7;2992,2500']
     """
     suffix = check_suffix(Path(path), TABLE_SUFFIXES, "a table")
     frame = read_if_path(table, "read_table")

@@ -76,7 +76,7 @@ def _choose_sheet(file: str, pages: list[Any], wanted: str | None) -> str:
         return choose_layer(file, [page.title for page in pages], wanted, "sheet")
     names = [page.title for page in pages if page.sheet_state == "visible" and _holds_numbers(page)]
     name = choose_layer(file, names or [page.title for page in pages], None, "sheet")
-    notify("assumption", "{file}: the sheet {sheet} was read, for no other holds a table.", file=file, sheet=name)
+    notify("assumption", "{file}: the sheet {sheet} was read, because no other holds a table.", file=file, sheet=name)
     return name
 
 

@@ -168,14 +168,37 @@ class _Worksheet:
 
 
 def write_workbook(workbook: Workbook, path: FilePath) -> None:
-    """Write a formatted workbook, whole or not at all.
+    """Write tables as a formatted Excel workbook.
+
+    Each sheet has frozen headings and a filter, and prints one A4 page wide. Text is never run as a formula. A table
+    that is too long for one sheet goes on in further ones.
 
     Parameters
     ----------
     workbook : Workbook
-        Such as the `workbook` of an `area_table`.
+        The sheets with their headings and notes, such as the `workbook` of an `area_table`.
     path : path
-        It ends in .xlsx. An older file is replaced.
+        The .xlsx file to write. An older file is replaced, but only when the new one is complete.
+
+    Raises
+    ------
+    InputError
+        The path does not end in .xlsx, or a table has more columns than a sheet holds.
+
+    See Also
+    --------
+    write_table : One table.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import pandas as pd
+    >>> areas = pd.DataFrame({"parcel_id": ["101/7"], "geodesic_m2": [2992.25]})
+    >>> workbook = fmgis.Workbook({"Alanlar": areas}, headings={"parcel_id": "Parsel", "geodesic_m2": "Alan (m²)"})
+    >>> fmgis.write_workbook(workbook, "outputs/alanlar.xlsx")
+    >>> fmgis.read_table("outputs/alanlar.xlsx", sheet="Alanlar")
+      Parsel  Alan (m²)
+    0  101/7    2992.25
     """
     check_suffix(Path(path), (".xlsx",), "a workbook")
     with replacing(path) as draft:
@@ -190,10 +213,10 @@ def _lay_out(workbook: Workbook, scratch: Path) -> list[_Worksheet]:
         rows = to_arrow_rows(table, scratch)
         if len(rows.schema) > MOST_COLUMNS:
             raise InputError(
-                "{name} has {count:,} columns, and a sheet holds {most_columns:,}. Use .csv.",
-                name=name,
+                "{sheet} has {count:# column|# columns}, and a sheet holds {most:,}. Use .csv.",
+                sheet=name,
                 count=len(rows.schema),
-                most_columns=MOST_COLUMNS,
+                most=MOST_COLUMNS,
             )
         headings = [workbook.headings.get(column, column) for column in rows.schema.names]
         styles = [_style(column, workbook.decimals) for column in rows.schema]
@@ -203,7 +226,9 @@ def _lay_out(workbook: Workbook, scratch: Path) -> list[_Worksheet]:
             span = range(start, min(start + ROWS_PER_SHEET, rows.count))
             sheets.append(_Worksheet(label, rows, headings, styles, span, workbook.totals.get(name, ())))
         if len(starts) > 1:
-            template = "{name} has {count:,} rows, more than a sheet holds. It runs over {sheets} sheets: use them all."
+            template = (
+                "{name} has {count:# row|# rows}, more than a sheet holds. It runs over {sheets} sheets: use them all."
+            )
             notes.insert(0, say(template, name=name, count=rows.count, sheets=len(starts)))
     if notes or not sheets:
         rows = to_arrow_rows(pd.DataFrame({"notes": notes}, dtype=object), scratch)

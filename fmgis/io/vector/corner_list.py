@@ -17,14 +17,14 @@ from fmgis.io.vector.rings_to_polygons import assemble, ring_polygon
 from fmgis.parcels.ids import place_columns
 
 _PARCEL = (
-    "parcel id", "parsel no", "parsel", "ada parsel", "ada parsel no", "parsel adi", "parsel numarasi", "parcel",
-    "parcel no", "parcel number", "parcel name", "bolmecik", "bolmecik no", "bolme", "bolme no", "polygon",
-    "polygon id", "plot", "lot", "stand", "compartment", "alan adi",
+    "parcel id", "parsel no", "parsel", "ada parsel", "ada parsel no", "parsel adi",  # English: headings
+    "parsel numarasi", "parcel", "parcel no", "parcel number", "parcel name", "bolmecik",  # English: headings
+    "bolmecik no", "bolme", "bolme no", "polygon", "polygon id", "plot", "lot", "stand",  # English: headings
+    "compartment", "alan adi",
 )  # fmt: skip
-_BLOCK = ("ada no", "ada", "ada numarasi", "ada nu", "block", "block no", "block number")
+_BLOCK = ("ada no", "ada", "ada numarasi", "ada nu", "block", "block no", "block number")  # English: headings
 SEVERAL = "it may be several parcels of the list"
-_RING = ("halka", "halka no", "parca", "parca no", "ring", "ring no", "part", "part no")
-_CURE = "If a column names the parcels, pass it, as in `--columns parcel=1`."
+_RING = ("halka", "halka no", "parca", "parca no", "ring", "ring no", "part", "part no")  # English: headings
 
 
 def corner_features(table: TextTable, crs: CRS, columns: ColumnNames | None, id: Sequence[str]) -> Features:
@@ -63,7 +63,7 @@ def names_parcels(table: TextTable) -> bool:
 
 def _block_column(table: TextTable) -> str | None:
     """Compartments (bölme) hold stands (bölmecik) as blocks (ada) hold parcels."""
-    return table.find(*_BLOCK) or table.find("bolme", "bolme no")
+    return table.find(*_BLOCK) or table.find("bolme", "bolme no")  # English: headings
 
 
 def _naming_columns(table: TextTable, found: CoordinateColumns, id: Sequence[str]) -> list[str]:
@@ -119,9 +119,10 @@ def _starts_by_name(table: TextTable, named: np.ndarray) -> np.ndarray:
     for start in starts.tolist():
         if first.setdefault(tuple(named[start]), start) != start:
             raise InputError(
-                "{place}: parcel {named} starts a second time. Keep each parcel's corners together, in order round it.",
+                "{place}: parcel {parcel} starts a second time. Keep each parcel's corners together, in order around "
+                "it.",
                 place=table.place(table.cells.index[start]),
-                named="/".join(named[start]),
+                parcel="/".join(named[start]),
             )
     return starts
 
@@ -202,9 +203,8 @@ def _parcel(table: TextTable, corners: np.ndarray, line: int, is_named: bool) ->
     if not is_named and not shapely.is_valid(rings).all():
         raise InputError(
             "{place}: joined in order from here, the points cross their own path, so they are not the corners of one "
-            "parcel. {cure}",
+            "parcel. If a column names the parcels, pass it, as in `--columns parcel=1`.",
             place=table.place(line),
-            cure=_CURE,
         )
     return assemble(rings)
 

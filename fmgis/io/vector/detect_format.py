@@ -26,6 +26,7 @@ from fmgis.io.vector.features import Features, RowBatch
 from fmgis.io.vector.gdal import file_geodatabase, flatgeobuf, geojson, geopackage, gml, mapinfo, shapefile
 from fmgis.io.vector.gdal.layer import require_own_data
 from fmgis.io.vector.geoparquet import open_geoparquet
+from fmgis.messages import tr
 from fmgis.parcels.ids import place_columns
 
 # A folder gives the files of the first of these groups that it holds.
@@ -88,7 +89,7 @@ def _open_file(path: Path, options: ReadOptions) -> Features:
         return features
     suffix = path.suffix.lower()
     if suffix in _CURES:
-        raise InputError("{file} cannot be read as a layer. {cures}", file=path.name, cures=_CURES[suffix])
+        raise InputError("{file} cannot be read as a layer. {cure}", file=path.name, cure=tr(_CURES[suffix]))
     if suffix in LAYER_FILES and suffix != ".tab":  # which is also a name for tab-separated text
         raise InputError("{file} is damaged, or is not what its suffix says. Copy or export it again.", file=path.name)
     return _open_corner_list(path, options)
@@ -149,10 +150,10 @@ def _open_zip(path: Path, options: ReadOptions) -> Features:
             return kml.open_kmz(path, archive, options.layer, options.encoding)
         if "[Content_Types].xml" not in archive.namelist():
             raise InputError(
-                "{file} holds no Shapefile, File Geodatabase or KML, but {namelist}. Unpack it, and give the file "
-                "that is in it.",
+                "{file} holds no Shapefile, File Geodatabase or KML, but {names}. Unpack it, and give the file that "
+                "is in it.",
                 file=path.name,
-                namelist=listing(archive.namelist()),
+                names=listing(archive.namelist()),
             )
     return _open_corner_list(path, options)
 
@@ -179,12 +180,17 @@ def _merge(layers: Sequence[Features], crs_given: bool) -> Features:
     """One layer with the columns of all, and a last one that names each row's file."""
     name = name_of_several([layer.name for layer in layers])
     if odd := next((layer for layer in layers if not _agree(layer, layers[0], crs_given)), None):
-        stated = [f"{each.name} has {describe_crs(each.crs) if each.crs else 'no CRS'}" for each in (layers[0], odd)]
-        cure = "Read them one system at a time." if odd.crs and layers[0].crs else "Pass it with `--crs`."
+        stated = [
+            tr("{file} has {crs}", file=each.name, crs=describe_crs(each.crs))
+            if each.crs
+            else tr("{file} has no CRS", file=each.name)
+            for each in (layers[0], odd)
+        ]
+        cure = tr("Read them one system at a time." if odd.crs and layers[0].crs else "Pass it with `--crs`.")
         raise CRSError("The files differ in CRS: {stated}. {cure}", stated=listing(stated), cure=cure)
-    if len(formats := {layer.format for layer in layers}) > 1:
-        notify("warning", "Files of several formats were read as one layer: {formats}. Check that no parcel is in two.",
-               formats=listing(sorted(formats)))  # fmt: skip
+    if len(one_of_each := {layer.format: layer.name for layer in layers}) > 1:
+        notify("warning", "Files of several formats were read as one layer, such as {files}. Check that no parcel is "
+               "in two.", files=listing(sorted(one_of_each.values())))  # fmt: skip
     keys = [distinct_names([_key(column) for column in layer.schema.names]) for layer in layers]
     fields: dict[str, list[pa.Field]] = {}
     for layer, its_keys in zip(layers, keys, strict=True):

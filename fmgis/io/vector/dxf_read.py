@@ -19,6 +19,7 @@ from fmgis.io.vector.drawings.ledger import Ledger
 from fmgis.io.vector.drawings.outlines import TOLERANCE, Outline, could_hold_parcels, find_markers, find_outlines
 from fmgis.io.vector.features import Features, features_in_memory
 from fmgis.io.vector.rings_to_polygons import enclosing, is_area, with_holes
+from fmgis.messages import tr
 
 # An outline that others fill to this share is a block (ada) round its parcels, and not a parcel full of holes.
 _FILLED = 0.99
@@ -45,7 +46,8 @@ def open_dxf(path: Path, options: ReadOptions) -> Features:
         labels = labels_inside(outlines, texts)
         holes = _cut_holes(path.name, outlines, labels)
     if not any(is_area(outline.shape) for outline in outlines):
-        raise _no_parcels(f"{path.name}, layer {chosen},", [entity for entity in drawn if entity.layer == chosen])
+        place = tr("{file}, layer {layer},", file=path.name, layer=chosen)
+        raise _no_parcels(place, [entity for entity in drawn if entity.layer == chosen])
     _warn_of_loose_lines(ledger)
     kept = [outline for outline in outlines if outline not in holes]
     ledger.use(label for outline in kept for label in labels[outline])
@@ -133,7 +135,10 @@ def _parcel_layer(file: str, entities: Sequence[Entity], metre: float) -> str:
     chosen = choose_layer(file, fitting, None)
     if any(entity.kind in _CURVES and entity.layer != chosen for entity in entities):
         notify(
-            "assumption", "{file}: the layer {layer} was read, for no other encloses an area.", file=file, layer=chosen
+            "assumption",
+            "{file}: the layer {layer} was read, because no other encloses an area.",
+            file=file,
+            layer=chosen,
         )
     return chosen
 
@@ -154,8 +159,8 @@ def _no_parcels(place: str, entities: Sequence[Entity]) -> InputError:
 def _warn_of_loose_lines(ledger: Ledger) -> None:
     if loose := [entity for entity, reason in ledger.left_out.items() if reason == reasons.LOOSE]:
         easting, northing, _ = min(loose, key=lambda entity: entity.number).paths[0][0].tolist()
-        notify("warning", "{file}: {count:,} single lines and arcs bound no parcel, and were left out. "
-               "The first starts at {easting:.2f} {northing:.2f}.",
+        notify("warning", "{file}: {count:# single line or arc bounds|# single lines and arcs bound} no parcel, and "
+               "{count:was|were} left out. The first starts at {easting:.2f} {northing:.2f}.",
                file=ledger.file, count=len(loose), easting=easting, northing=northing)  # fmt: skip
 
 
@@ -185,8 +190,8 @@ def _cut_holes(file: str, outlines: list[Outline], labels: dict[Outline, list[En
         cut += inner
     if cut:
         easting, northing = shapely.get_coordinates(cut[0])[0].tolist()
-        notify("assumption", "{file}: {count:,} outlines inside others were cut out of them, the first at "
-               "{easting:.2f} {northing:.2f}. One that has a label is a parcel too.",
+        notify("assumption", "{file}: {count:# outline inside another was|# outlines inside others were} cut out of "
+               "{count:it|them}, the first at {easting:.2f} {northing:.2f}. One that has a label is a parcel too.",
                file=file, count=len(cut), easting=easting, northing=northing)  # fmt: skip
     return holes
 

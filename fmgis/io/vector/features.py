@@ -33,9 +33,9 @@ class RowBatch:
         table = self.load(with_geometry, **selection)
         if table.num_columns and len(table) != self.rows:
             raise FmgisError(
-                "A part of the layer gave {count:,} rows, where {rows:,} had been counted.",
+                "A part of the layer gave {count:# row|# rows}, where {counted:,} had been counted.",
                 count=len(table),
-                rows=self.rows,
+                counted=self.rows,
             )
         return table
 

@@ -47,10 +47,10 @@ def _require_true_counts(name: str, file: pq.ParquetFile) -> None:
     for group in map(file.metadata.row_group, range(file.num_row_groups) if flat is not None else ()):
         if (values := group.column(flat).num_values) != group.num_rows:
             raise InputError(
-                "{name}: its header counts {num_rows:,} rows of {values:,}. Export it again.",
-                name=name,
-                num_rows=group.num_rows,
-                values=values,
+                "{file}: its header counts {stated:# row|# rows} of {held:,}. Export it again.",
+                file=name,
+                stated=group.num_rows,
+                held=values,
             )
 
 

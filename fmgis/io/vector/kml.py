@@ -51,7 +51,7 @@ def open_kmz(path: Path, archive: zipfile.ZipFile, folder: str | None, encoding:
         roots[name] = parse_xml(read_member(archive, names[name]), path.name, encoding)
         if not is_kml(roots[name]):
             raise InputError(
-                "{file}: {names} in it is XML, but not KML. Export it again.", file=path.name, names=names[name]
+                "{file}: {member} in it is XML, but not KML. Export it again.", file=path.name, member=names[name]
             )
         for link in roots[name].iterfind(".//NetworkLink//href"):
             address = (link.text or "").strip().partition("#")[0]
@@ -177,9 +177,9 @@ def _points(coordinates: Element) -> np.ndarray:
     elif all(len(numbers) in (2, 3) for numbers in tuples):
         points = np.array([numbers[:2] for numbers in tuples], float)
     else:
-        raise ValueError("decimal commas cannot be told from the commas between numbers")
+        raise ValueError("decimal commas cannot be told from the commas between numbers")  # English: never shown
     if not np.abs(points).max() < FARTHEST:
-        raise ValueError("not longitude and latitude")
+        raise ValueError("not longitude and latitude")  # English: never shown
     return points
 
 

@@ -40,10 +40,10 @@ def write_ncn(layer: gpd.GeoDataFrame | PartitionedLayer, path: Path) -> None:
         path.write_bytes("".join(lines).encode("cp1254"))  # as Netcad on a Turkish Windows
     except UnicodeEncodeError as error:
         raise InputError(
-            "{file}: an NCN file is in Windows-1254, which has no {object!r}. Rename that point, or write a .csv or "
+            "{file}: an NCN file is in Windows-1254, which has no {letter!r}. Rename that point, or write a .csv or "
             ".gpkg file.",
             file=path.name,
-            object=error.object[error.start],
+            letter=error.object[error.start],
         ) from None
 
 
@@ -56,7 +56,9 @@ def _names(points: gpd.GeoDataFrame, file: str) -> pd.Series:
         notify("warning", "{file}: an NCN file cannot hold some names as they are. They became {names}.",
                file=file, names=listing(names[changed]))  # fmt: skip
     if names.nunique() < given.nunique():
-        raise InputError("{file}: two points would get one name, for blanks become _. Rename one of them.", file=file)
+        raise InputError(
+            "{file}: two points would get one name, because blanks become _. Rename one of them.", file=file
+        )
     return names
 
 

@@ -47,17 +47,66 @@ def read_parcels(
     separator: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a file, folder, glob or list of parcels: `parcel_id` as text, the attributes, and the geometry.
+    """Read parcels from a layer, a drawing or a list of corners.
 
-    Every row is kept. The options are for what a file does not say, or says wrongly:
+    It reads GeoPackage, Shapefile (also zipped), GeoJSON, FlatGeobuf, GeoParquet, KML and KMZ, GML, MapInfo, DXF, ESRI
+    geodatabases (.gdb and .mdb), and lists of corners as text or .xlsx. Every row is kept, also one whose geometry is
+    missing or invalid. The options are for what a file does not say, or says wrongly.
 
-    crs: the CRS that the coordinates are in.
-    layer: which layer, KML folder or sheet.
-    id: the column that names a parcel, or several, whose values are joined by "/".
-    default_id: stands in for `id` if the layer has such a column.
-    swap_axes: the file holds the northing first.
-    encoding: of the text.
-    columns, separator, decimal: of a corner list, as in "parcel=1,easting=Y,northing=X", ";" and ",".
+    Parameters
+    ----------
+    path : path or list of paths
+        A file, a folder or a glob. Several files are read as one layer, and must have the same CRS.
+    crs : CRS, str or int, optional
+        The CRS that the coordinates are in, such as "EPSG:5254". It replaces the file's own, and transforms nothing.
+        Needed for a DXF drawing and a list of corners.
+    layer : str, optional
+        The layer, KML folder or sheet. Needed only if several could hold the parcels. By default every folder of a
+        KML file is read.
+    id : str or list of str, optional
+        The column that names a parcel, or several, whose values are joined by "/". By default the column `parcel_id`;
+        or else the format's own label, such as a KML name or the text inside a DXF outline; or else the row number.
+    default_id : str, optional
+        A column that is used as `id` if the layer has it, and `id` is not given.
+    swap_axes : bool, default False
+        The file holds the northing first.
+    encoding : str, optional
+        Text encoding, such as "windows-1254". Detected if not given.
+    columns : str or dict, optional
+        The columns of a list of corners, by heading or by number from 1, as in "parcel=1,easting=Y,northing=X".
+        Detected if not given.
+    separator : str, optional
+        Column separator of a text table: one character, or "tab", "semicolon", "bar", "comma" or "space". Detected if
+        not given.
+    decimal : {".", ","}, optional
+        Decimal mark. Detected if not given. A number such as 2.992 is refused if nothing shows which is meant.
+
+    Returns
+    -------
+    GeoDataFrame
+        `parcel_id` as text, the file's attributes, and the geometry, with the easting first. Several files add
+        `source_file`. An attribute called `status` or `note` is renamed, with a notice.
+
+    Raises
+    ------
+    CRSError
+        The CRS is not known, or the coordinates cannot lie in it.
+    InputError
+        The file is missing or damaged, or it is not clear which layer or column is meant.
+
+    See Also
+    --------
+    measure_areas : The true areas of the parcels.
+    write_layer : Write them in another format.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> stands = fmgis.read_parcels("data/forest_plan/plan.gpkg", layer="BOLMECIK", id=["BLM_NO", "BLC_NO"])
+    >>> stands["parcel_id"].head(3).tolist()
+    ['1/1', '1/2', '1/3']
+    >>> stands.crs.name
+    'TUREF / TM30'
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
     return open_parcels(path, options).compute()
@@ -83,7 +132,7 @@ def as_parcels(features: Features, options: ReadOptions) -> PartitionedLayer:
     absorbed = names[own] if own is not None and places == [own] else None
     for old, new in zip(stored, names, strict=True):
         if old != new != absorbed:
-            notify("assumption", "{file}: the column {old} is called {new} here, for its name is taken.",
+            notify("assumption", "{file}: the column {old} is called {new} here, because its name is taken.",
                    file=features.name, old=old, new=new)  # fmt: skip
     crs, sources = resolve_crs(features.crs, options.crs, features.name), tuple(names[place] for place in places)
     villages = [names[stored.index(name)] for name in features.places if not named and own is None]
@@ -109,9 +158,9 @@ def _named_columns(features: Features, ids: Sequence[str], default_id: str | Non
                 place = _place(names, wanted.encode()[:NAME_BYTES].decode("utf-8", "ignore"))
             if place is None:
                 raise InputError(
-                    "{features} has no column {wanted!r} for `--id`. {hint}",
-                    features=features.name,
-                    wanted=wanted,
+                    "{file} has no column {name!r} for `--id`. {hint}",
+                    file=features.name,
+                    name=wanted,
                     hint=did_you_mean(wanted, names),
                 )
             places.append(place)

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from fmgis.core.digests import FileState
 from fmgis.core.partitions import ROWS_PER_PART
+from fmgis.messages import tr
 
 _LATE = 2  # batches that a reader keeps after passing them, for tasks that were overtaken
 _BUFFER = 2**20
@@ -59,7 +60,7 @@ def read_batch(state: FileState, group: int, columns: list[str], number: int) ->
             with _lock, suppress(ValueError):
                 _readers.remove(reader)
     if batch is None and (batch := _Reader(state, group, columns).take(number)) is None:  # another task had taken it
-        raise ValueError(f"row group {group + 1} is cut short")
+        raise ValueError(tr("row group {group} is cut short", group=group + 1))
     return batch
 
 

@@ -84,6 +84,6 @@ def _read(
     wkb, changed = settle_ring_roles(wkb, crs.is_geographic)
     if changed:
         notify("warning", "{file}: holes and outer rings were told apart by containment, against their winding or "
-               "order, in {count:,} rows: {rows}.", file=file, count=len(changed),
+               "order, in {count:# row|# rows}: {rows}.", file=file, count=len(changed),
                rows=listing([start + row + 1 for row in changed]))  # fmt: skip
     return rows.with_geometry(Geometries(wkb, crs))

@@ -35,6 +35,7 @@ from fmgis.io.vector.gdal.layer import gdal_setting, is_plain_name
 from fmgis.io.vector.gdal.shapefile import open_shapefile
 from fmgis.io.vector.ncn_write import write_ncn
 from fmgis.io.vector.read import open_layer
+from fmgis.messages import tr
 from fmgis.styles.geopackage import STYLE_TABLE, add_styles
 
 Layer: TypeAlias = gpd.GeoDataFrame | PartitionedLayer
@@ -45,7 +46,7 @@ _TIME_STAMP = "2000-01-01T00:00:00.000Z"  # fixed, so that the same layer gives 
 _AT_ONCE = 100  # rows. pyogrio holds the GIL while it writes a batch, and so stops all other stages.
 _SHAPEFILE = "ESRI Shapefile"
 # A Shapefile's number loses only the decimals that a float does not have.
-_HANDLED_WARNINGS = r"'crs' was not provided|Value .* not successfully written"
+_HANDLED_WARNINGS = r"'crs' was not provided|Value .* not successfully written"  # English: GDAL's
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf", ".shp": _SHAPEFILE}
 
 
@@ -58,14 +59,51 @@ def write_layer(
     colours: str | None = None,
     labels: str | None = None,
 ) -> None:
-    """Write a layer, whole or not at all, in the format that the path's suffix names. An older file is replaced.
+    """Write a layer as GeoPackage, GeoParquet, GeoJSON, FlatGeobuf, Shapefile, DXF or Netcad NCN.
 
-    A mapping gives the layers of one GeoPackage or DXF drawing. A single layer is named `layer`, or after the file.
-    A path gives that file's layer. `synthetic` marks a GeoPackage's layers as invented, so that reading them warns.
-    What a Shapefile cannot hold is named in a warning. An NCN list takes points, named by their column `id`.
+    The coordinates are written as they are, in the layer's own CRS. A GeoPackage gets a style for QGIS. What a
+    Shapefile cannot hold, such as a long column name, is named in a warning. A DXF drawing holds the shapes and their
+    ids, but no other attributes and no CRS. An NCN list takes points, named by their column `id`.
 
-    A GeoPackage holds a style for QGIS. `colours` is the column of a plan's colour codes, by default RENK_KODU, and
-    `labels` the column to label by. Other formats have no style, and ignore both.
+    Parameters
+    ----------
+    value : GeoDataFrame, PartitionedLayer, dict or path
+        The layer; or layers by name, for one GeoPackage or DXF drawing; or a layer file to convert.
+    path : path
+        The file to write. Its suffix chooses the format: .gpkg, .parquet, .geojson, .fgb, .shp, .dxf or .ncn. An older
+        file is replaced with all its layers, but only when the new one is complete.
+    layer : str, optional
+        The name of a single layer. By default that of the file.
+    synthetic : bool, default False
+        Mark a GeoPackage's layers as invented data, so that reading them gives a warning.
+    colours : str, optional
+        The column of a management plan's colour codes, for a GeoPackage's style. By default RENK_KODU.
+    labels : str, optional
+        The column to label the features by, in a GeoPackage's style.
+
+    Raises
+    ------
+    CRSError
+        GeoJSON is asked for a CRS that has no code, or NCN for one in degrees.
+    InputError
+        The suffix is not one of these, or the format cannot hold the layers.
+
+    See Also
+    --------
+    read_parcels : Read it again.
+    write_table : The attributes alone.
+
+    Examples
+    --------
+    >>> import fmgis
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> square = shapely.box(515000, 4349000, 515100, 4349100)
+    >>> parcels = gpd.GeoDataFrame({"parcel_id": ["101/7"]}, geometry=[square], crs="EPSG:5254")
+    >>> centres = parcels.set_geometry(parcels.centroid)
+    >>> fmgis.write_layer({"parcels": parcels, "centres": centres}, "outputs/square.gpkg")
+    >>> fmgis.read_parcels("outputs/square.gpkg", layer="centres").geometry[0].wkt
+    'POINT (515050 4349050)'
     """
     target = Path(path)
     suffix = check_suffix(target, LAYER_SUFFIXES, "a layer")
@@ -76,10 +114,10 @@ def write_layer(
     for name, frame in layers.items():
         if not isinstance(frame, gpd.GeoDataFrame | PartitionedLayer):
             raise InputError(
-                "{file}: {name!r} is a {name2}, and no layer. Give a GeoDataFrame.",
+                "{file}: {name!r} is a {type}, not a layer. Give a GeoDataFrame.",
                 file=target.name,
                 name=name,
-                name2=type(frame).__name__,
+                type=type(frame).__name__,
             )
     if not layers:
         raise InputError("{file}: there is no layer to write.", file=target.name)
@@ -150,13 +188,13 @@ def _write_with_gdal(rows: ArrowRows, crs: pyproj.CRS | None, path: Path, layer:
                 pyogrio.write_arrow(stream, place, layer, driver, schema.names[-1], geometry_type, crs_text, **extras)
             is_whole = _is_complete(place, layer, rows.count)
     except (DataSourceError, DataLayerError) as error:
-        question = "Is the disk full, or is a part over 2 GB?" if driver == _SHAPEFILE else "Is the disk full?"
+        question = tr("Is the disk full, or is a part over 2 GB?" if driver == _SHAPEFILE else "Is the disk full?")
         raise FmgisError(
             "{file} could not be written. {question} GDAL says: {error}", file=path.name, question=question, error=error
         ) from error
     if not is_whole:
         raise FmgisError(
-            "{file} was not written to its end, with all {count:,} rows. Is the disk full?",
+            "{file} was not written to its end, with {count:its # row|all # rows}. Is the disk full?",
             file=path.name,
             count=rows.count,
         )

@@ -143,7 +143,7 @@ def test_no_file_is_written_over_another(tmp_path, names, folder, complaint):
 
 def test_a_point_list_is_refused(tmp_path):
     np.savetxt(tmp_path / "a.xyz", XYZ[:50], "%.3f")
-    with pytest.raises(InputError, match=r"a\.xyz is no LAS"):
+    with pytest.raises(InputError, match=r"a\.xyz is not a LAS"):
         fmgis.write_classified(fmgis.read_points(tmp_path / "a.xyz", crs=CRS), tmp_path / "out")
 
 

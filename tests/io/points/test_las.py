@@ -52,7 +52,7 @@ def test_points_beyond_the_headers_count_are_read(tmp_path, name, point_format, 
     file = with_count(write_las(tmp_path / name, XYZ, point_format=point_format), count)
     with collecting(silent=True) as said:
         assert_points(read_points(file))
-    assert f"counts {count} points, but it holds 60" in str(said[0])
+    assert f"counts {count} point{'s' * (count != 1)}, but it holds 60" in str(said[0])
     assert (said[-1].values["found"], said[-1].values["used"]) == (60, 60)
 
 

@@ -121,7 +121,7 @@ def test_a_flatgeobufs_count_is_only_a_claim(tmp_path, claimed, index):
 
 
 def test_a_second_collection_in_a_geojson_is_not_passed_over(tmp_path):
-    with pytest.raises(InputError, match=r"behind its collection|damaged"):
+    with pytest.raises(InputError, match=r"after its collection|damaged"):
         read_parcels(write(tmp_path / "a.json", export({}) + export({})))
 
 

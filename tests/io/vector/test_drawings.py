@@ -318,7 +318,7 @@ def test_a_round_parcel_stays_one(sheet):
     with collecting(silent=True) as notices:
         found = sheet.areas()
     assert list(found.values()) == exactly([10_000 - small, 10_000 - large, small, large, small], 1e-3)
-    assert any("small circles round 1 were taken for parcels" in str(notice) for notice in notices)
+    assert any("small circles around 1 were taken for parcels" in str(notice) for notice in notices)
 
 
 @pytest.mark.parametrize("hide", ["freeze", "off"])

@@ -86,7 +86,7 @@ def test_an_open_polyline_is_a_row_and_loose_lines_are_reported(drawing):
     drawing.space.add_line(*box(400, 0, 10)[:2])
     with collecting() as notices:
         assert drawing.areas() == {"1": 10_000, "2": 0}
-    assert "1 single lines" in str(notices[0])
+    assert "1 single line or arc bounds" in str(notices[0])
 
 
 def test_a_block_outline_round_its_parcels_is_not_hollowed_out(drawing):

@@ -235,7 +235,7 @@ def test_a_written_shapefile_says_what_it_cannot_hold(tmp_path):
     with collecting(silent=True) as notices:
         write_layer(parcels(**columns), tmp_path / "a.shp")
     said = " ".join(map(str, notices))
-    assert all(text in said for text in ["geodesic_m2 → geodes1_m2", "text: long, time", "1 in text were cut"])
+    assert all(text in said for text in ["geodesic_m2 → geodes1_m2", "text: long, time", "1 in text was cut"])
     layer = gpd.read_file(tmp_path / "a.shp")
     assert layer.drop(columns="geometry").iloc[0].to_dict() == {
         "geodes1_m2": 1234567890.1234, "yüzölç": 1, "yüzölç1": 2, "geodesi_m2": 0.5, "text": "a" + "ş" * 126,

@@ -281,7 +281,7 @@ def test_a_folder_of_registry_exports_is_one_layer(tmp_path):
 
 
 def test_a_feature_that_gdal_would_pass_over_is_reported(tmp_path):
-    with pytest.raises(InputError, match="lists 1 features"):
+    with pytest.raises(InputError, match="lists 1 feature,"):
         read_parcels(write(tmp_path / "a.json", export({}, kind="feature")))
 
 

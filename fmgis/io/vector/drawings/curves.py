@@ -101,7 +101,7 @@ def _b_spline(source: Any) -> np.ndarray:
     corners = np.array([tuple(point) for point in source.control_points], float)
     degree = len(knots) - len(corners) - 1
     if not 0 < degree < 26 or degree != (source.dxf.degree if hasattr(source, "dxf") else source.degree):
-        raise ValueError("the knots do not fit the control points")
+        raise ValueError("the knots do not fit the control points")  # English: never shown
     weights = (weights if len(weights) else np.ones(len(corners)))[:, None]
     weighted = BSpline(knots, np.hstack([(corners - corners[0]) * weights, weights]), degree)
 

@@ -160,12 +160,12 @@ class _Expansion:
 
     def too_large(self) -> InputError:
         return InputError(
-            "{file}: its blocks expand past the limit of {most_block_entities:,} entities, {most_block_points:,} "
-            "points or {most_block_depth} levels. Export the parcels' layer alone.",
+            "{file}: its blocks expand past the limit of {most_entities:,} entities, {most_points:,} points or "
+            "{most_levels} levels. Export the parcels' layer alone.",
             file=self.file,
-            most_block_entities=MOST_BLOCK_ENTITIES,
-            most_block_points=MOST_BLOCK_POINTS,
-            most_block_depth=_MOST_BLOCK_DEPTH,
+            most_entities=MOST_BLOCK_ENTITIES,
+            most_points=MOST_BLOCK_POINTS,
+            most_levels=_MOST_BLOCK_DEPTH,
         )
 
     def _insert(self, source: Any, move: np.ndarray | None, place: Entity) -> None:

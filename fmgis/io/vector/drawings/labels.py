@@ -63,12 +63,13 @@ def find_bubbles(file: str, entities: Sequence[Entity], texts: Sequence[Entity],
         bubbles += own
         doubts += [text for text in inside if ringed[text].keys() - own.keys()]
     if bubbles:
-        notify("assumption", "{file}: {count:,} small circles only ring the number of the parcel round them, and were "
-               "left out. If one is a parcel, give the outer parcel a number too.",
+        notify("assumption", "{file}: {count:# small circle only rings|# small circles only ring} the number of the "
+               "parcel around {count:it, and was|them, and were} left out. If one is a parcel, give the outer parcel "
+               "a number too.",
                file=file, count=len(bubbles))  # fmt: skip
     if doubts:
-        notify("warning", "{file}: the small circles round {labels} were taken for parcels, for the parcel round each "
-               "has another number. If they only ring a text, move them to another layer.",
+        notify("warning", "{file}: the small circles around {labels} were taken for parcels, because the parcel "
+               "around each has another number. If they only ring a text, move them to another layer.",
                file=file, labels=listing(text.text for text in doubts))  # fmt: skip
     return bubbles
 

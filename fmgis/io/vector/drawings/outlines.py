@@ -150,8 +150,8 @@ def _without_twins(outlines: list[Outline], ledger: Ledger, metre: float) -> lis
             if differs and reasons.OTHER_COPY not in outlines[one].notes:
                 outlines[one].notes.append(reasons.OTHER_COPY)
     if twins:
-        notify("assumption", "{file}: {count:,} outlines that were drawn twice were counted once.",
-               file=ledger.file, count=len(twins))  # fmt: skip
+        notify("assumption", "{file}: {count:# outline that was|# outlines that were} drawn twice {count:was|were} "
+               "counted once.", file=ledger.file, count=len(twins))  # fmt: skip
     return [outline for at, outline in enumerate(outlines) if at not in twins]
 
 
@@ -181,8 +181,8 @@ def _with_loose_lines(
             outlines.remove(closed[owner])
             faces += parts
     if faces:
-        notify("assumption", "{file}: loose lines were joined into {count:,} outlines, across gaps of up to {gap} m.",
-               file=ledger.file, count=len(faces), gap=TOLERANCE)  # fmt: skip
+        notify("assumption", "{file}: loose lines were joined into {count:# outline|# outlines}, across gaps of up to "
+               "{gap} m.", file=ledger.file, count=len(faces), gap=TOLERANCE)  # fmt: skip
     for face in faces:
         notes = _gap_notes(face.gap, metre) + [reasons.LOOSE_INSIDE] * face.has_loose_end
         outlines.append(Outline(shapely.Polygon(face.polygon.exterior), [entities[at] for at in face.lines], notes))

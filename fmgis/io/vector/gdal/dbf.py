@@ -48,7 +48,7 @@ class DbfContent:
 
 def read_header(name: str, file: IO[Any], size: int) -> DbfHeader:
     if len(head := file.read(32)) < 32:
-        raise InputError("{name} is cut short: the .dbf is smaller than its header says. Copy it again.", name=name)
+        raise InputError("{file} is cut short: the .dbf is smaller than its header says. Copy it again.", file=name)
     claimed, start, width = struct.unpack_from("<IHH", head, 4)
     header, fields, offset = head + file.read(max(start - 32, 0)), [], 1
     for at in range(32, len(header) - 31, 32):
@@ -63,7 +63,7 @@ def read_header(name: str, file: IO[Any], size: int) -> DbfHeader:
         offset += length
     if not 32 <= start <= size or offset > width:
         raise InputError(
-            "{name} is damaged or incomplete: the columns of its .dbf do not fit it. Export it again.", name=name
+            "{file} is damaged or incomplete: the columns of its .dbf do not fit it. Export it again.", file=name
         )
     return DbfHeader(claimed, (size - start) // width, start, width, head[29], tuple(fields))
 

@@ -59,8 +59,8 @@ def _require_whole(name: str, files: list[str]) -> None:
     names = {file.lower() for file in files}
     if missing := {_CATALOGUE, *(file[:-1] + end for file in names for end in "ex")} - names:
         raise InputError(
-            "{name} is an incomplete File Geodatabase: it lacks {missing}. Copy it again.",
-            name=name,
+            "{file} is an incomplete File Geodatabase: it lacks {missing}. Copy it again.",
+            file=name,
             missing=listing(sorted(missing)),
         )
 
@@ -70,7 +70,7 @@ def _open(dataset: GdalLayer, layer: str | None, files: Openers) -> Features:
     info, found = dataset.info(), len(dataset.keys())
     if not found and any(_hides_rows(files[name], files[name[:-1] + "x"]) for name in files if name.endswith("e")):
         raise InputError(
-            "{dataset}: a table's header counts no rows, but it has some. Compact it in ArcGIS.", dataset=dataset.name
+            "{file}: a table's header counts no rows, but it has some. Compact it in ArcGIS.", file=dataset.name
         )
     warn_of_stale_count(dataset.name, info["features"], found)
     pieces = counted_pieces(dataset, info["features"], found)

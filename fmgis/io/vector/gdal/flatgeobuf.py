@@ -67,7 +67,8 @@ def count_features(path: Path) -> tuple[int, int, int]:
         if (found == claimed > 0) or (end == len(content) and found >= claimed and not index):
             return claimed, found, table + count_at
     raise InputError(
-        "{file} is cut short or damaged: its header counts {claimed:,} rows, and {found:,} follow. Copy it again.",
+        "{file} is cut short or damaged: its header counts {claimed:# row|# rows}, and {found:# follows|# follow}. "
+        "Copy it again.",
         file=path.name,
         claimed=claimed,
         found=found,

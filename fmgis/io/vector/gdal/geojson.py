@@ -57,7 +57,7 @@ def _require_no_linked_crs(name: str, content: bytes) -> None:
         content = re.sub(rb"\\u00([4-7][0-9A-Fa-f])", lambda escape: bytes.fromhex(escape[1].decode()), content)
     if _LINK.search(content) and re.search(rb"""["']crs["']\s*:\s*(?:/|\{(?![^{}]*["']name["']))""", content, re.I):
         raise InputError(
-            '{name} gives its CRS as a link, which is never fetched. Remove "crs", and pass `--crs`.', name=name
+            '{file} gives its CRS as a link, which is never fetched. Remove "crs", and pass `--crs`.', file=name
         )
 
 
@@ -70,14 +70,15 @@ def _require_every_feature(name: str, content: bytes, found: int) -> None:
         collection, end = json.JSONDecoder(strict=False).raw_decode(text)
         if (listed := len(collection["features"])) > found:
             raise InputError(
-                '{name} lists {listed:,} features, but only {found:,} have "type": "Feature". Correct it.',
-                name=name,
+                '{file} lists {listed:# feature|# features}, but only {found:# has|# have} "type": "Feature". Correct '
+                "it.",
+                file=name,
                 listed=listed,
                 found=found,
             )
         if '"geometry"' in text[end:]:
             raise InputError(
-                "{name} holds more features behind its collection. Give each collection its own file.", name=name
+                "{file} holds more features after its collection. Give each collection its own file.", file=name
             )
 
 
@@ -94,7 +95,8 @@ def _warn_of_missing_pages(name: str, content: bytes, found: int) -> None:
         elif said.get("exceededTransferLimit") or (
             not claimed and any(link.get("rel") == "next" for link in said.get("links", ()))
         ):
-            notify("warning", "{file} holds {found:,} features, and says that its server had more. Fetch the rest.",
+            notify("warning", "{file} holds {found:# feature|# features}, and says that its server had more. Fetch "
+                   "the rest.",
                    file=name, found=found)  # fmt: skip
 
 

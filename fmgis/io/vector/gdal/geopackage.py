@@ -52,7 +52,7 @@ def _settled(files: tuple[FileState, ...]) -> bytes:
                 database.execute("PRAGMA journal_mode = DELETE").fetchall()
         except sqlite3.Error as error:
             raise InputError(
-                "{copy} is damaged or incomplete ({error}). Copy or export it again.", copy=copy.name, error=error
+                "{file} is damaged or incomplete ({error}). Copy or export it again.", file=copy.name, error=error
             ) from error
         return copy.read_bytes()
 

@@ -160,7 +160,7 @@ def _read_shapes(
                file=name, count=broken)  # fmt: skip
     crs, north_first = _one_crs(name, {each for found in names.values() for each in found})
     if any(len({each in north_first for each in found}) > 1 for found in names.values()):
-        raise CRSError("{name}: one shape has its axes in both orders. Export it again, in one CRS.", name=name)
+        raise CRSError("{file}: one shape has its axes in both orders. Export it again, in one CRS.", file=name)
     is_3d = envelope.get("srsDimension") == "3" or (crs is not None and len(crs.axis_info) == 3)
     result = _decoded(name, texts, len(features), is_3d)
     swapped = [row for row, found in names.items() if north_first.intersection(found)]

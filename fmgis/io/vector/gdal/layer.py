@@ -44,7 +44,7 @@ _earlier_settings: dict[str, list[Any]] = defaultdict(list)
 _HANDLED_WARNINGS = (
     r"Measured \(M\) geometry|Non closed ring|.*Several features with id|.*invalid winding order|"
     r".*non conformant file extension|Non-conformant content.*successfully parsed|.*organizePolygons|"
-    r".*Retrying with IMMUTABLE|Geometry of feature .* cannot be parsed"
+    r".*Retrying with IMMUTABLE|Geometry of feature .* cannot be parsed"  # English: GDAL's
 )
 
 
@@ -111,14 +111,14 @@ class GdalLayer:
                 yield
         except pyogrio.errors.CRSError as error:
             raise CRSError(
-                "{name}: its CRS is unreadable ({error}). Export it again, with its CRS.", name=self.name, error=error
+                "{file}: its CRS is unreadable ({error}). Export it again, with its CRS.", file=self.name, error=error
             ) from error
         except InputError:
             raise
         except (DataSourceError, DataLayerError, OSError, ValueError, IndexError) as error:
             reason = str(error).split("; It might help")[0]
             raise InputError(
-                "{name} is damaged or incomplete ({reason}). Copy or export it again.", name=self.name, reason=reason
+                "{file} is damaged or incomplete ({error}). Copy or export it again.", file=self.name, error=reason
             ) from error
         finally:
             for file in self.files:
@@ -159,18 +159,20 @@ def in_memory(files: Mapping[str, bytes | bytearray]) -> bytes:
 def require_own_data(name: str, text: bytes) -> None:
     if any(mark in text for mark in _INDIRECT):
         raise InputError(
-            "{name} points to data elsewhere, which is never fetched. Export that data as GeoPackage.", name=name
+            "{file} points to data elsewhere, which is never fetched. Export that data as GeoPackage.", file=name
         )
 
 
 def warn_of_stale_count(name: str, claimed: int, found: int) -> None:
     if claimed != found:
-        notify("warning", "{file} says that it has {claimed:,} rows, but holds {found:,}. All of those were read.",
+        notify("warning", "{file} says that it has {claimed:# row|# rows}, but holds {found:,}. All of those were "
+               "read.",
                file=name, claimed=claimed, found=found)  # fmt: skip
 
 
 def warn_of_partial_download(name: str, found: int, claimed: int) -> None:
-    notify("warning", "{file} holds {found:,} of the {claimed:,} features that its server had. Fetch the rest.",
+    notify("warning", "{file} holds {found:,} of the {claimed:# feature|# features} that its server had. Fetch the "
+           "rest.",
            file=name, found=found, claimed=claimed)  # fmt: skip
 
 
@@ -201,8 +203,6 @@ def _read_span(dataset: GdalLayer, span: range, with_geometry: bool) -> pa.Table
     table = dataset.read(with_geometry, skip_features=span.start, max_features=len(span), batch_size=len(span))
     if len(table) != len(span):
         raise InputError(
-            "{dataset} is cut short after row {start:,}. Copy it again.",
-            dataset=dataset.name,
-            start=span.start + len(table),
+            "{file} is cut short after row {row:,}. Copy it again.", file=dataset.name, row=span.start + len(table)
         )
     return table

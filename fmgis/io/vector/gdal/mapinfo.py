@@ -45,10 +45,10 @@ def _open_mif(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     shapes, table = (decode(files.get(suffix, b""), name, given) for suffix in (".mif", ".mid"))
     header, *body = re.split(r"(?im)^[ \t]*data\b", re.sub(r"\r\n?", "\n", shapes), maxsplit=1)
     if not body:
-        raise InputError("{name} is damaged or incomplete: it has no line Data. Copy or export it again.", name=name)
+        raise InputError("{file} is damaged or incomplete: it has no line Data. Copy or export it again.", file=name)
     has_columns = not re.search(r"(?im)^\s*columns\s+0", header)
     if has_columns and ".mid" not in files:
-        raise InputError("{name} lacks its .mid file, which holds its attributes. Copy both files.", name=name)
+        raise InputError("{file} lacks its .mid file, which holds its attributes. Copy both files.", file=name)
     _require_true_counts(name, body[0], header.count("\n") + 1)
     rows = _rows(name, table, header)
     header = _with_long_numbers_as_text(_CHARSET.sub(r"\1Neutral", header, count=1), rows)
@@ -62,11 +62,11 @@ def _open_mif(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     found = info["features"] - sum(map(int, re.findall(r"(?im)^[ \t]*collection[ \t]+([0-3])\b", body[0])))
     if has_columns and not sum(map(bool, rows)) <= found <= len(rows):
         raise InputError(
-            "{name} has {found:,} shapes but {count:,} rows in its .mid, so they cannot be matched. If a file was cut "
-            "short, copy it again; or else export the layer again.",
-            name=name,
-            found=found,
-            count=len(rows),
+            "{file} has {shapes:# shape|# shapes} but {rows:# row|# rows} in its .mid, so they cannot be matched. If "
+            "a file was cut short, copy it again; or else export the layer again.",
+            file=name,
+            shapes=found,
+            rows=len(rows),
         )
     pieces = counted_pieces(dataset, info["features"], found)
     return features_of(dataset, "MapInfo", info, pieces, Balance(name, "rows", found))
@@ -78,9 +78,9 @@ def _require_true_counts(name: str, body: str, first_line: int) -> None:
         if not _fits_its_counts(shape[2].split(), has_parts=shape[1].lower() not in ("pline", "multipoint")):
             line = first_line + body.count("\n", 0, shape.start())
             raise InputError(
-                "{name}, line {line}: this {shape} lists other parts or corners than it counts, so it is cut short or "
+                "{file}, line {line}: this {shape} lists other parts or corners than it counts, so it is cut short or "
                 "was edited. Correct its counts, or export the layer again.",
-                name=name,
+                file=name,
                 line=line,
                 shape=shape[1],
             )
@@ -99,7 +99,7 @@ def _rows(name: str, table: str, header: str) -> list[list[str]]:
         return list(csv.reader(io.StringIO(table.rstrip("\x1a"), newline=""), delimiter=stated[1] if stated else "\t"))
     except (csv.Error, ValueError) as error:
         raise InputError(
-            "{name}: its .mid is damaged ({error}). Copy or export it again.", name=name, error=error
+            "{file}: its .mid is damaged ({error}). Copy or export it again.", file=name, error=error
         ) from None
 
 
@@ -126,11 +126,11 @@ def _open_tab(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     header = files[".tab"].decode("latin-1")
     if re.search(r"(?i)IsSeamless|create\s+view|open\s+table", header) or not re.search(r"(?i)\bfields\s+\d", header):
         raise InputError(
-            "{name} is a raster, a view or a list of other tables. Save a copy of it as a plain table.", name=name
+            "{file} is a raster, a view or a list of other tables. Save a copy of it as a plain table.", file=name
         )
     table = files.get(".dat") or files.get(".dbf")
     if not table or not {".map", ".id"} <= files.keys():
-        raise InputError("{name} lacks its .dat, .map or .id file. Copy all of the table's files.", name=name)
+        raise InputError("{file} lacks its .dat, .map or .id file. Copy all of the table's files.", file=name)
     if encoding and (asked := next((k for k, page in _CHARSETS.items() if page == require_codec(encoding)), None)):
         files[".tab"] = _CHARSET.sub(rf"\g<1>{asked}", header).encode("latin-1")
     elif not (stated := _CHARSET.search(header)) or stated[2].lower() == "neutral":
@@ -142,8 +142,8 @@ def _open_tab(name: str, files: dict[str, bytes], states: tuple[FileState, ...],
     found = (len(table) - start) // max(width, 1)
     if found != int.from_bytes(table[4:8], "little") or len(files[".id"]) // 4 > found:
         raise InputError(
-            "{name} is cut short or damaged: its .dat holds other rows than its header counts. Copy it again.",
-            name=name,
+            "{file} is cut short or damaged: its .dat holds other rows than its header counts. Copy it again.",
+            file=name,
         )
     deleted = table[start : start + found * width : width].count(b"*")
     balance = Balance(name, "rows", found, {"marked as deleted": deleted}, ["marked as deleted"])

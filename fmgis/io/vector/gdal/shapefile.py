@@ -80,7 +80,7 @@ def open_zipped_shapefile(path: Path, archive: zipfile.ZipFile, layer: str | Non
 def _open(dataset: GdalLayer, parts: Parts, encoding: str | None) -> Features:
     name, mends, codec = dataset.name, dict[str, bytes | bytearray](), "utf-8"
     if ".shx" not in parts:
-        raise InputError("{name} lacks its .shx file. Copy all of the Shapefile's files.", name=name)
+        raise InputError("{file} lacks its .shx file. Copy all of the Shapefile's files.", file=name)
     if ".dbf" in parts:
         with parts[".dbf"].open() as file:
             header = dbf.read_header(name, file, parts[".dbf"].size)
@@ -101,7 +101,7 @@ def _open(dataset: GdalLayer, parts: Parts, encoding: str | None) -> Features:
     dataset, info = _with_crs(dataset, parts, mends)
     if info["features"] != rows:
         raise InputError(
-            "{name} is damaged or incomplete: its .shx cannot be read. Copy or export it again.", name=name
+            "{file} is damaged or incomplete: its .shx cannot be read. Copy or export it again.", file=name
         )
     pieces = [
         RowBatch(len(span) - int(deleted[span.start : span.stop].sum()), partial(_read_records, dataset, span))
@@ -115,17 +115,17 @@ def _count_shapes(name: str, parts: Parts, table_rows: int | None, mends: dict[s
     """By the index and by what follows its last shape. An index that says otherwise is mended."""
     head, index, size = parts[".shp"].read(_HEADER), parts[".shx"].read(), parts[".shp"].size
     if not head.startswith(MAGIC) or min(len(head), len(index)) < _HEADER:
-        raise InputError("{name} is damaged or incomplete: its .shp or .shx has no header. Copy it again.", name=name)
+        raise InputError("{file} is damaged or incomplete: its .shp or .shx has no header. Copy it again.", file=name)
     # Offsets and lengths are in words of two bytes.
     entries = np.frombuffer(index, ">u4", (len(index) - _HEADER) // 8 * 2, _HEADER).reshape(-1, 2)
     end, stated = 2 * int(entries.sum(axis=1, dtype=np.int64).max(initial=46)) + 8, 2 * int.from_bytes(head[24:28])
     if max(end, stated) > size:
-        raise InputError("{name} is cut short: the .shp is smaller than its header says. Copy it again.", name=name)
+        raise InputError("{file} is cut short: the .shp is smaller than its header says. Copy it again.", file=name)
     unlisted = _shapes_from(parts[".shp"], end, len(entries) + 1) if end < size else []
     if stated <= end and table_rows != len(entries) + len(unlisted):  # what an edit has left behind the file's end
         unlisted = []
     if unlisted and 2 * int.from_bytes(index[24:28]) > len(index):  # the lost entries may have pointed elsewhere
-        raise InputError("{name} is cut short: the .shx is smaller than its header says. Copy it again.", name=name)
+        raise InputError("{file} is cut short: the .shx is smaller than its header says. Copy it again.", file=name)
     count = len(entries) + len(unlisted)
     if unlisted or 2 * int.from_bytes(index[24:28]) != _HEADER + 8 * count:
         _require_small_enough(name, parts)
@@ -151,21 +151,21 @@ def _shapes_from(shapes: _Part, at: int, number: int) -> list[bytes]:
 
 def _require_a_row_each(name: str, header: dbf.DbfHeader, shapes: int) -> None:
     if header.held < min(header.claimed, shapes):
-        raise InputError("{name} is cut short: the .dbf is smaller than its header says. Copy it again.", name=name)
+        raise InputError("{file} is cut short: the .dbf is smaller than its header says. Copy it again.", file=name)
     if shapes not in (header.held, header.claimed) or (header.width == 1 and header.claimed != shapes):
         raise InputError(
-            "{name} has {shapes:,} shapes but {held:,} rows in its .dbf, so they cannot be matched. If a file was cut "
-            "short, copy it again; or else export the layer again.",
-            name=name,
+            "{file} has {shapes:# shape|# shapes} but {rows:# row|# rows} in its .dbf, so they cannot be matched. If "
+            "a file was cut short, copy it again; or else export the layer again.",
+            file=name,
             shapes=shapes,
-            held=header.held,
+            rows=header.held,
         )
 
 
 def _require_small_enough(name: str, parts: Parts) -> None:
     if sum(part.size for part in parts.values()) > _MOST_BYTES_MENDED:
         raise InputError(
-            "{name} needs mending in memory, and is too large for that. Export it as GeoPackage.", name=name
+            "{file} needs repair in memory, and is too large for that. Export it as GeoPackage.", file=name
         )
 
 

@@ -45,7 +45,8 @@ def fitted_rows(rows: ArrowRows, file: str) -> tuple[pa.Schema, Iterator[pa.Reco
         notify("warning", "{file}: a Shapefile has no type that holds these columns, so they are text: {names}.",
                file=file, names=listing(texts, most=_MOST_COLUMNS))  # fmt: skip
     for column, count in too_long.items():
-        notify("warning", "{file}: a Shapefile's texts have 254 bytes at most, so {count:,} in {column} were cut.",
+        notify("warning", "{file}: a Shapefile's texts have 254 bytes at most, so {count:,} in {column} "
+               "{count:was|were} cut.",
                file=file, count=count, column=column)  # fmt: skip
     types = [pa.string() if each.name in unfit else each.type for each in attributes]
     schema = pa.schema([*zip(names, types, strict=True), shapes.with_name("the_geometry")])
@@ -55,16 +56,24 @@ def fitted_rows(rows: ArrowRows, file: str) -> tuple[pa.Schema, Iterator[pa.Reco
 def _require_room(rows: ArrowRows, file: str) -> None:
     kinds = sorted({name.removeprefix("Multi").removesuffix(" Z") for name in rows.geometry_types})
     if len(kinds) > 1 or kinds == ["GeometryCollection"]:
-        problem = f"one kind of shape, and the layer has {listing(rows.geometry_types)}"
-    elif len(rows.schema) - 1 > _MOST_COLUMNS:
-        problem = f"{_MOST_COLUMNS} columns, and the layer has {len(rows.schema) - 1:,}"
-    elif max(rows.size, sum(part.geometry_size for part in rows.stored)) > _MOST_BYTES:
-        problem = "2 GB of shapes and 2 GB of attributes"
-    else:
-        if len({name.endswith(" Z") for name in rows.geometry_types}) > 1:
-            notify("warning", "{file}: shapes without heights got the height 0, beside those with.", file=file)
-        return
-    raise InputError("{file}: a Shapefile can hold only {problem}. Write a .gpkg file.", file=file, problem=problem)
+        raise InputError(
+            "{file}: a Shapefile can hold only one kind of shape, and the layer has {kinds}. Write a .gpkg file.",
+            file=file,
+            kinds=listing(rows.geometry_types),
+        )
+    if len(rows.schema) - 1 > _MOST_COLUMNS:
+        raise InputError(
+            "{file}: a Shapefile can hold only {most} columns, and the layer has {count:,}. Write a .gpkg file.",
+            file=file,
+            most=_MOST_COLUMNS,
+            count=len(rows.schema) - 1,
+        )
+    if max(rows.size, sum(part.geometry_size for part in rows.stored)) > _MOST_BYTES:
+        raise InputError(
+            "{file}: a Shapefile can hold only 2 GB of shapes and 2 GB of attributes. Write a .gpkg file.", file=file
+        )
+    if len({name.endswith(" Z") for name in rows.geometry_types}) > 1:
+        notify("warning", "{file}: shapes without heights got the height 0, beside those with.", file=file)
 
 
 def _count_too_long(values: pa.Array) -> int:

@@ -51,7 +51,7 @@ def _elliptic(
     if flags & _ELLIPSE_FLAT:
         return np.empty(0, complex)
     if flags & _ELLIPSE_BY_ANGLES or not (major > 0 and 1e-9 < ratio < 1e9):
-        raise ValueError("an elliptic arc without a centre")
+        raise ValueError("an elliptic arc without a centre")  # English: never shown
     axis = cmath.rect(1, rotation)
     first, last = (complex(z.real, z.imag / ratio) for z in ((start - centre) / axis, (end - centre) / axis))
     circle = _around(0, first, last, bool(flags & _ELLIPSE_ANTICLOCKWISE), bool(flags & _ELLIPSE_WHOLE))

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from fmgis.errors import InputError
+from fmgis.messages import tr
 
 CATALOG = 2  # the page that defines MSysObjects
 
@@ -25,6 +26,9 @@ _CODE_PAGES = (874, 932, 936, 949, 950, *range(1250, 1259))
 
 class DamageError(ValueError):
     """A pointer or a length leads outside what the file holds."""
+
+    def __init__(self, template: str, /, **values: object) -> None:
+        super().__init__(tr(template, **values))
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def open_jet(path: Path, encoding: str | None = None) -> Iterator["JetFile"]:
         try:
             yield JetFile(file, path.name, encoding)
         except (DamageError, struct.error) as error:
-            fault = error if isinstance(error, DamageError) else "a record ends too early"
+            fault = error if isinstance(error, DamageError) else tr("a record ends too early")
             raise InputError(
                 "{file} is damaged or cut short ({fault}). Copy it again, or compact it in ArcCatalog or Access.",
                 file=path.name,
@@ -88,7 +92,7 @@ class JetFile:
         header = file.read(0x98)
         if header[4:19] == b"Standard ACE DB":
             raise InputError(
-                "{name} is in the format of Access 2007 or later. Save it as an Access 2003 .mdb.", name=name
+                "{file} is in the format of Access 2007 or later. Save it as an Access 2003 .mdb.", file=name
             )
         if header[4:19] != b"Standard Jet DB" or len(header) < 0x98 or header[0x14] > 1:
             raise DamageError("it does not start as an Access database does")
@@ -103,7 +107,7 @@ class JetFile:
         definition = self._definition(page)
         rows, count, indexes, page_map = self.version.table.unpack_from(definition)
         if not 0 < count <= _MOST_COLUMNS:
-            raise DamageError(f"a table claims {count} columns")
+            raise DamageError("a table claims {count} columns", count=count)
         start, layout = self.version.table.size + indexes * self.version.index_size, self.version.column
         at, columns = start + count * layout.size, []
         for number in range(count):
@@ -135,7 +139,7 @@ class JetFile:
             if not flags & _MOVED:
                 return content
             (pointer,) = struct.unpack_from("<I", content)
-        raise DamageError("a row's pointers go round in a circle")
+        raise DamageError("a row's pointers form a loop")
 
     def long_value(self, field: bytes) -> bytes:
         """It follows its 12 bytes in the row, or lies on one page, or on a chain of pages."""
@@ -177,7 +181,7 @@ class JetFile:
         if (page := self._pages.get(number)) is None:
             size = self.version.page_size
             if not 0 < number < self.size // size:
-                raise DamageError(f"page {number:,} is missing")
+                raise DamageError("page {page} is missing", page=number)
             self._file.seek(number * size)
             page = self._file.read(size)
             if self._key:  # "encoded" in Access. The key is in the header, so this hides nothing.
@@ -186,7 +190,7 @@ class JetFile:
                 del self._pages[next(iter(self._pages))]
             self._pages[number] = page
         if kind is not None and page[0] != kind:
-            raise DamageError(f"page {number:,} is of the wrong kind")
+            raise DamageError("page {page} is of the wrong kind", page=number)
         return page
 
     def _definition(self, number: int) -> bytes:
@@ -201,7 +205,7 @@ class JetFile:
         """Records fill a page from its end, so each one ends where the one before it starts."""
         page, number, at = self._page(pointer >> 8, _DATA_PAGE), pointer & 0xFF, self.version.row_count_at
         if number >= struct.unpack_from("<H", page, at)[0]:
-            raise DamageError(f"page {pointer >> 8:,} has no row {number}")
+            raise DamageError("page {page} has no row {row}", page=pointer >> 8, row=number)
         before, own = struct.unpack_from("<2H", page, at + 2 * number)
         return page[own & _OFFSET : before & _OFFSET if number else None], own
 
@@ -223,7 +227,7 @@ class JetFile:
             page = self._page(number)
             if page[0] == _DATA_PAGE and struct.unpack_from("<I", page, 4)[0] == table.page:
                 if (count := struct.unpack_from("<H", page, at)[0]) > 256:
-                    raise DamageError(f"page {number:,} claims {count:,} rows")
+                    raise DamageError("page {page} claims {count:# row|# rows}", page=number, count=count)
                 # A moved row counts as deleted in its new place, so it is met only once.
                 offsets = struct.unpack_from(f"<{count}H", page, at + 2)
                 pointers += [number << 8 | row for row, offset in enumerate(offsets) if not offset & _DELETED]

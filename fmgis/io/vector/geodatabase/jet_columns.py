@@ -54,7 +54,7 @@ class Rows:
             return pa.array(present)
         start, end = self._span(column, present)
         if (present & ((start > end) | (end > self.bits))).any():
-            raise DamageError(f"a value of {column.name} lies outside its row")
+            raise DamageError("a value of {column} lies outside its row", column=column.name)
         start, end = (self.starts + start)[present], (self.starts + end)[present]
         if column.kind in _STORED_AS:
             found = _converted(column, self._fixed_width(column, start, end))
@@ -93,7 +93,7 @@ class Rows:
     def _fixed_width(self, column: Column, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         stored = np.dtype(_STORED_AS[column.kind])
         if (end - start != stored.itemsize).any():
-            raise DamageError(f"a value of {column.name} has the wrong size")
+            raise DamageError("a value of {column} has the wrong size", column=column.name)
         return self.bytes[start[:, None] + np.arange(stored.itemsize)].view(stored).ravel()
 
     def _value(self, column: Column, cell: bytes) -> str | bytes | int | float:
@@ -104,7 +104,7 @@ class Rows:
         if column.kind not in (_GUID, _DECIMAL):
             return cell
         if len(cell) != (16 if column.kind == _GUID else 17):
-            raise DamageError(f"a value of {column.name} has the wrong size")
+            raise DamageError("a value of {column} has the wrong size", column=column.name)
         return f"{{{uuid.UUID(bytes_le=cell)}}}".upper() if column.kind == _GUID else _decimal(column, cell)
 
 
@@ -114,7 +114,7 @@ def _converted(column: Column, stored: np.ndarray) -> pa.Array:
     if column.kind != _DATE:
         return pa.array(stored, arrow_type(column))
     if not ((stored > _FIRST_DAY) & (stored < _LAST_DAY)).all():
-        raise DamageError(f"a value of {column.name} is no date")
+        raise DamageError("a value of {column} is not a date", column=column.name)
     # Before 1899 the day counts backwards, but the time of day still forwards.
     days = np.trunc(stored)
     milliseconds = (days - _EPOCH_DAYS) * 86_400_000 + np.round(np.abs(stored - days) * 86_400_000)
@@ -127,5 +127,5 @@ def _decimal(column: Column, cell: bytes) -> str | int | float:
     if column.scale:
         return digits / 10**column.scale
     if column.precision <= 18 and abs(digits) >= 2**63:
-        raise DamageError(f"a value of {column.name} has too many digits")
+        raise DamageError("a value of {column} has too many digits", column=column.name)
     return digits if column.precision <= 18 else str(digits)

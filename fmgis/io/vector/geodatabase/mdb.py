@@ -68,9 +68,10 @@ def open_mdb(path: Path, layer: str | None, encoding: str | None = None) -> Feat
         pointers = jet.rows(table)
         shape = next((column for column in table.columns if shape_name and fold(column.name) == fold(shape_name)), None)
         if shape_name and (shape is None or arrow_type(shape) != pa.binary()):
-            raise DamageError(f"{name} has no shapes in a column {shape_name}")
+            raise DamageError("{layer} has no shapes in a column {column}", layer=name, column=shape_name)
     if len(pointers) != table.stated_rows:
-        notify("warning", "{file}: the table {table} counts {stated:,} rows, but holds {held:,}. Those were read.",
+        notify("warning", "{file}: the table {table} counts {stated:# row|# rows}, but holds {held:,}. Those were "
+               "read.",
                file=path.name, table=name, stated=table.stated_rows, held=len(pointers))  # fmt: skip
     source = _Layer(path, encoding, tuple(column for column in table.columns if column is not shape), shape)
     pieces = [
@@ -92,8 +93,8 @@ def _feature_classes(jet: JetFile, file: str, pages: dict[str, int]) -> dict[str
     names = {name.lower(): name for name in pages}
     if not {"gdb_geomcolumns", "gdb_spatialrefs"} <= names.keys():
         raise InputError(
-            "{file} is an Access database, but no ESRI geodatabase: it has no table GDB_GeomColumns. Export its table "
-            "as CSV, or its layer as GeoPackage.",
+            "{file} is an Access database, but not an ESRI geodatabase: it has no table GDB_GeomColumns. Export its "
+            "table as CSV, or its layer as GeoPackage.",
             file=file,
         )
     systems = dict(_records(jet, pages[names["gdb_spatialrefs"]], SRID=int, SRTEXT=str))
@@ -115,6 +116,6 @@ def _records(jet: JetFile, page: int, **types: type) -> list[tuple[Any, ...]]:
     for name, kind in types.items():
         values = rows.values(by_name[name.lower()]).to_pylist() if name.lower() in by_name else None
         if values is None or not all(value is None or type(value) is kind for value in values):
-            raise DamageError(f"its catalog has no usable column {name}")
+            raise DamageError("its catalog has no usable column {column}", column=name)
         columns.append([value or kind() for value in values])
     return list(zip(*columns, strict=True))

@@ -50,7 +50,7 @@ class _Shape:
         self.buffer, self.at = buffer, 0
         (word,) = self._take("<I")
         if word & 0xFF and word & 0xFF not in _KINDS:
-            raise ValueError(f"the shape type {word & 0xFF}")
+            raise ValueError(f"the shape type {word & 0xFF}")  # English: never shown
         self.kind, form = _KINDS.get(word & 0xFF, (_NOTHING, 0))
         self.has_z = bool(word & _HAS_Z if form == _FLAGGED else form & 1) or self.kind == _PATCHES
         self.has_m = bool(word & _HAS_M if form == _FLAGGED else form & 2)
@@ -73,7 +73,7 @@ class _Shape:
         if self.kind == _POINTS:
             return self._several(4, [self._header(1) + point.tobytes() for point in points])
         if limits[0] or limits != sorted(limits):
-            raise ValueError("its parts are out of order")
+            raise ValueError("its parts are out of order")  # English: never shown
         if self.kind == _PATCHES:
             return shapely.MultiPolygon(_faces(np.split(points, limits[1:-1]), roles)).wkb
         curves = self._curves(points) if self.may_curve and self.at < len(self.buffer) else {}
@@ -83,7 +83,7 @@ class _Shape:
     def _points(self, count: int) -> np.ndarray:
         points = self._array("<f8", 2 * count).reshape(count, 2)
         if not np.abs(points).max() < FARTHEST:
-            raise ValueError("a coordinate is no number")
+            raise ValueError("a coordinate is no number")  # English: never shown
         if self.has_z:
             z = self._array("<f8", 2 + count)[2:]
             points = np.column_stack([points, np.where(np.abs(z) < FARTHEST, z, np.nan)])
@@ -96,11 +96,11 @@ class _Shape:
         for _ in range(self._take("<I")[0]):
             at, kind = self._take("<II")
             if kind not in LAYOUTS or at + 1 >= len(points) or total > _MOST_POINTS:
-                raise ValueError(f"a curve of the type {kind} at vertex {at}")
+                raise ValueError(f"a curve of the type {kind} at vertex {at}")  # English: never shown
             start, end = points[at], points[at + 1]
             inner = inner_points(kind, self._take(LAYOUTS[kind].format), complex(*start[:2]), complex(*end[:2]))
             if not (np.abs(inner) < FARTHEST).all():
-                raise ValueError("a curve has no place")
+                raise ValueError("a curve has no place")  # English: never shown
             heights = np.linspace(start[2:], end[2:], len(inner) + 2)[1:-1]
             curves[at], total = np.column_stack([inner.real, inner.imag, heights]), total + len(inner)
         return curves

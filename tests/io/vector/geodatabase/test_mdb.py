@@ -157,7 +157,7 @@ def test_a_layer_is_asked_for_but_arcgis_own_are_not_offered(tmp_path):
 
 
 def test_what_is_no_usable_geodatabase_is_named(tmp_path):
-    with pytest.raises(InputError, match="no ESRI geodatabase"):
+    with pytest.raises(InputError, match="not an ESRI geodatabase"):
         read_parcels(Database().write(tmp_path / "a.mdb", {"T": stands()}))
     file = geodatabase(tmp_path / "a.mdb", {"T": stands(shape(5, [ring()]))}, "{B286C06B-0879-11D2-AACA-00C04FA33C20}")
     with pytest.raises(CRSError, match="does not say which CRS"):
