@@ -17,8 +17,13 @@ from tests.commands import fmgis
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def run_command(line):
@@ -49,14 +54,14 @@ def tiles_computed_once():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(console|python)", page.read_text("utf-8"))], ids=lambda p: p.name
+    "page", [page for page in PAGES if re.search("```(console|python)", page.read_text("utf-8"))], ids=name_of
 )
 def test_the_examples_run(page, new_project, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(new_project, tmp_path / new_project.name))
     names = {"__name__": "manual"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(code, name_of(page), "exec"), names)
         elif language == "console":
             for line in re.findall(r"^\$ (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 run_command(line)
@@ -69,14 +74,21 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
-    for page in PAGES:
-        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
-            target = page.parent / file if file else page
-            assert target.exists(), f"{page.name} links to {file}"
-            assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in [*PAGES[1:], *ROOT.glob("docs/*.ipynb")] if f"(docs/{page.name})" not in readme] == []
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"], ids=name_of)
+def test_every_link_leads_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8")))
+    broken = []
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = README.read_text("utf-8")
+    names = [name_of(page) for page in [*PAGES[1:], *ROOT.glob("docs/**/*.ipynb")]]
+    assert [name for name in names if f"({name})" not in readme] == []
 
 
 def test_the_stage_reference_is_current():
