@@ -73,8 +73,6 @@ def paragraphs_of(text: str | None) -> list[str]:
 def _prepare_help(command: Any) -> None:
     paragraphs = [*map(tr, paragraphs_of(command.help))]
     command.help, command.short_help = "\n\n".join(paragraphs), paragraphs[0]  # or typer would cut the summary short
-    if current_language() == "en":
-        return
     command.context_class, command.options_metavar = _Context, tr_word("help", "[OPTIONS]")
     if isinstance(command, TyperGroup):
         command.subcommand_metavar = tr_word("help", "COMMAND [ARGS]...")
@@ -91,7 +89,8 @@ class _Formatter(_HelpFormatter):
         super().write_heading(tr_word("help", heading))
 
     def write_dl(self, rows: Any, *arguments: Any, **settings: Any) -> None:
-        rows = [(name, translate_phrases(text, HELP_PHRASES)) for name, text in rows]
+        # Newer releases write an argument's Python type after its name: FILE <list[str]>.
+        rows = [(name.partition(" <")[0], translate_phrases(text, HELP_PHRASES)) for name, text in rows]
         super().write_dl(rows, *arguments, **settings)
 
 
