@@ -130,7 +130,7 @@ def texts_in_page(source):
 
 def help_texts():
     """The texts that are looked up only when they are shown, by the file that shows them."""
-    from fmgis.cli import printing, typer_words
+    from fmgis.cli import cadastre_printing, printing, typer_words
     from fmgis.pipeline.config.file_schema import PipelineFile
     from fmgis.pipeline.config.yaml_reader import PARSER_PHRASES
     from fmgis.pipeline.reference.json_schema import described_parts
@@ -140,6 +140,7 @@ def help_texts():
     words = printing.WORDS | {"heading": printing.HEADINGS}
     return {
         "cli/app.py": set(command_help()),
+        "cli/cadastre_printing.py": set(cadastre_printing.LINEAGE_PHRASES),
         "cli/printing.py": {f"{context}|{word}" for context in words for word in words[context]},
         "cli/typer_words.py": {*phrases, *(f"help|{word}" for word in HELP_WORDS)},
         "pipeline/config/file_schema.py": {p["description"] for p in described_parts(PipelineFile.model_json_schema())},

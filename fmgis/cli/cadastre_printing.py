@@ -1,5 +1,6 @@
 """A cadastre's loads and history on the screen."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from fmgis.cli.printing import WORDS, print_table
+from fmgis.core.library_errors import translate_phrases
+from fmgis.core.translation import Language
 from fmgis.messages import current_language, formatted, tr, tr_word
 
 if TYPE_CHECKING:
@@ -15,6 +18,11 @@ if TYPE_CHECKING:
     from fmgis.cadastre.changes import Load
 
 _MOST_SHOWN = 20
+# As the column `lineage` has them.
+LINEAGE_PHRASES = (
+    *("split into {ids}", "split from {ids}", "merged into {ids}", "merged from {ids}"),
+    *("renumbered to {ids}", "renumbered from {ids}", "redivided into {ids}", "redivided from {ids}"),
+)
 
 
 def show_load(load: "Load", output: Path | None, lineage: Path | None = None) -> None:
@@ -47,11 +55,25 @@ def print_frame(table: "pd.DataFrame") -> None:
         if values.dtype.kind == "f":
             spec = f",.{decimals_for(name, values)}f"
             return values.map(lambda value: formatted(current_language(), value, spec))
-        if name in WORDS:
-            return values.astype(object).map(partial(tr_word, name))
-        if name == "detail":
-            return values.astype(object).map(tr)
-        return values.astype(object).map(local_time if values.dtype.kind == "M" else str)
+        return values.astype(object).map(local_time if values.dtype.kind == "M" else partial(_in_words, name))
 
     cells = table.assign(**{name: texts(name, table[name].dropna()) for name in table}).astype(object).fillna("")
     print_table(list(table.columns), cells.to_numpy().tolist())
+
+
+def _in_words(column: str, value: object) -> str:
+    """A cell in the user's language, if it holds fmgis's own words."""
+    text = str(value)
+    if current_language() == "en":
+        return text
+    if text in WORDS.get(column, ()):
+        return tr_word(column, text)
+    if column == "detail":
+        from fmgis.areas.geometry.validity import translate_note
+
+        return translate_note(text, Language(current_language()))
+    if column == "lineage":
+        return "; ".join(translate_phrases(phrase, LINEAGE_PHRASES) for phrase in text.split("; "))
+    if column == "guards":
+        return re.sub(r"(warned|accepted|refused)\b", lambda outcome: f"({tr(outcome[0])})", text)
+    return text

@@ -22,6 +22,7 @@ WORDS = {
     "plan": ("run", "cached", "skip", "fail"),
     "change": ("added", "changed", "retired", "unchanged", "rejected", "recomputed"),
     "kind": ("full", "partial", "revert", "rename", "retire", "split", "merge", "renumber", "redivision"),
+    "detail": ("shape", "attributes", "shape, attributes", "terrain"),
     "part": ("history", "layer"),
 }
 

@@ -88,8 +88,8 @@ def check(
         first = faults.drop_duplicates(["layer", "kind"]).itertuples()
         names = kind_names(Language(current_language()))
         raise InputError(
-            "Faults of topology: {count:,}, such as {examples}. Set the stage's guards to warn, to get the report and "
-            "the layer of faults.",
+            "Faults of topology: {count:,}. Among them: {examples}. Set the stage's guards to warn, to get the report "
+            "and the layer of faults.",
             count=len(faults),
             examples=listing(
                 tr("{kind} at {layer} {id}", kind=names[fault.kind], layer=fault.layer, id=fault.parcel_id)

@@ -5,10 +5,12 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from fmgis.cli.cadastre_printing import print_frame
 from fmgis.cli.main import app
 from fmgis.cli.typer_words import commands_below
 from fmgis.core.library_errors import describe_error
@@ -89,3 +91,11 @@ def test_a_project_that_is_started_in_turkish_speaks_it(in_turkish, tmp_path, mo
     monkeypatch.setattr(project, "run_tasks", lambda tasks, label: tasks[0]())  # the catalog, without the slow sample
     assert "dosya yazıldı" in said("init", str(tmp_path), status=0)
     assert re.search(r"^  language: tr\b", (tmp_path / "catalog.yaml").read_text("utf-8"), re.MULTILINE)
+
+
+def test_a_cadastres_words_are_turkish_on_the_screen_and_the_users_own_are_left(in_turkish, capsys):
+    cells = {"parcel_id": "added", "change": "added", "detail": "shape", "geodesic_m2": 1234.5}
+    print_frame(pd.DataFrame([cells | {"lineage": "split from 7; merged into 9"}]))
+    headings, row = (re.split(" {2,}", line) for line in capsys.readouterr().out.splitlines())
+    assert headings == ["parsel", "değişiklik", "ayrıntı", "gerçek alan (m²)", "köken"]
+    assert row == ["added", "eklendi", "sınır", "1.234,50", "ifrazla oluştu: 7; tevhitle katıldı: 9"]

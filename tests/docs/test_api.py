@@ -54,7 +54,7 @@ def class_gaps(kind):
     if inspect.isfunction(kind.__init__) and not fields and not issubclass(kind, Exception):
         fields = set(inspect.signature(kind).parameters)
     for name, member in members.items():
-        if inspect.isfunction(function := getattr(member, "__func__", member)):
+        if name not in fields and inspect.isfunction(function := getattr(member, "__func__", member)):
             yield from (f"{name}: {gap}" for gap in function_gaps(function))
         elif hasattr(member, "fget") or hasattr(member, "func"):
             fields |= set() if member.__doc__ else {name}

@@ -96,6 +96,6 @@ def test_the_page_says_that_a_gap_is_open():
 
 
 def test_guards_can_refuse_a_plan_with_faults(pipeline):
-    with pytest.raises(fmgis.RunError, match=r"Faults of topology: 4, such as overlap at .* 1/1"):
+    with pytest.raises(fmgis.RunError, match=r"Faults of topology: 4\. Among them: Overlap at .* 1/1"):
         fmgis.run(pipeline, params={"guards": "refuse"})
     assert not (pipeline.parent / "out/repaired.gpkg").exists()
