@@ -316,7 +316,8 @@ def kinds_for(value_type: Any, *, saving: bool) -> list[str]:
 def _find(known: Mapping[str, T], name: str, likely: str) -> T | None:
     if name not in known:
         # Modules named like the wanted thing go first, so that a run imports only what it uses.
-        for module in sorted(_modules(), key=lambda module: not module.rpartition(".")[2].startswith(likely)):
+        starts = likely, likely[:2]
+        for module in sorted(_modules(), key=lambda m: [not m.rpartition(".")[2].startswith(s) for s in starts]):
             if _import(module) and name in known:
                 break
     return known.get(name)

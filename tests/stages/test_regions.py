@@ -7,7 +7,7 @@ from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedTable
 from fmgis.io.tables.write import write_table
 from fmgis.pipeline import RegionResult, Workspace
-from fmgis.stages.regions import summary
+from fmgis.stages.report import summary
 
 PARCELS = pd.DataFrame(
     {
