@@ -14,7 +14,7 @@ Below `_fit_groups`, each value stands for a group of patches, one in each lane.
 # tests/terrain/multiquadric/plain_patches.py has the same in numpy.
 #
 # No theory gives the constants. Unless a comment says otherwise, they were found by trial, on held-out points of
-# real LiDAR (docs/dem.md, "Accuracy"). After changing one, raise SURFACE_VERSION and run benchmarks/dem_accuracy.py.
+# real LiDAR (docs/methods/terrain.md). After changing one, raise SURFACE_VERSION and run benchmarks/dem_accuracy.py.
 
 from typing import Any, NamedTuple
 
