@@ -24,6 +24,7 @@ BESIDE_A_PEER = [
     "cadastre_wkb.py",
     "cadastre_load.py",
     "etl.py",
+    "report_map.py",
 ]
 OTHERS = [
     "dem_accuracy.py",

@@ -12,7 +12,7 @@ datasets:
   changes: {kind: record, path: "${outputs}/work/changes.json"}
   canopy_height: {kind: raster, path: "${outputs}/canopy_height.tif"}
   canopy_cover: {kind: raster, path: "${outputs}/canopy_cover.tif"}
-  canopy_table: {kind: table, path: "${outputs}/canopy.csv"}
+  canopy_table: {kind: table, path: "${outputs}/canopy.csv", text: parcel_id}
   closure_table: {kind: table, path: "${outputs}/closure.csv"}
   stands_to_visit: {kind: table, path: "${outputs}/stands_to_visit.csv"}
   canopy_returns: {kind: record, path: "${outputs}/work/canopy_returns.json"}
@@ -72,6 +72,7 @@ stages:
       accuracy: dem_accuracy
       canopy: canopy_height
       stands: canopy_summary
+      canopy_table: canopy_table
       changes: changes
     with: {region: "${region}", language: "${language}"}
     out: {page: report}

@@ -363,6 +363,11 @@ def capped(lines: list[str], say: Language) -> list[str]:
     return [*lines[:_MOST_NOTICES], say("{count:# more is|# more are} in run.json.", count=more)]
 
 
+def add_map(page: Page, data: Mapping[str, Any], outlines: Sequence[str], caption: str) -> None:
+    """A page's one interactive map. On a screen it takes the place of the figure just before it."""
+    page._add("map", data=data, outlines=outlines, caption=caption)
+
+
 def stamp_page(page: Page, run: RunStamp) -> Page:
     stamped = copy.copy(page)
     stamped.run, stamped.inputs = run, page.inputs or run.inputs

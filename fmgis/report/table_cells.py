@@ -43,20 +43,25 @@ def column_of(name: str, heading: str, column: pd.Series, decimals: Mapping[str,
     values = [None if pd.api.types.is_scalar(value) and pd.isna(value) else value for value in column.tolist()]
     present = [value for value in values if value is not None]
     has_unit = decimals_shown(name) is not None
-    is_id = name not in decimals and (name == "id" or name.endswith("_id"))  # which takes no thousands mark
+    is_id = name not in decimals and names_ids(name)
     if is_id or not (present or has_unit) or not all(isinstance(v, Real) and not isinstance(v, bool) for v in present):
         # An id that is broken inside a number reads as another parcel's.
-        return Column(heading, False, [Cell(_text(value, say)) for value in values], 48 if is_id else 24)
+        return Column(heading, False, [Cell(cell_text(value, say)) for value in values], 48 if is_id else 24)
     places = decimals.get(name, decimals_for(name, present))
     cells = [Cell("–") if v is None else Cell(say.number(v, places), _order(v)) for v in values]
     return Column(heading, True, cells)
+
+
+def names_ids(name: str) -> bool:
+    """Whether a column of this name holds ids. Those are shown as text, without a thousands mark."""
+    return name == "id" or name.endswith("_id")
 
 
 def _order(value: float) -> str:
     return f"{value:.15g}".replace("inf", "Infinity")
 
 
-def _text(value: Any, say: Language) -> str:
+def cell_text(value: Any, say: Language) -> str:
     if isinstance(value, bool | np.bool_):
         return say("yes") if value else say("no")
     text = "" if value is None else str(value)

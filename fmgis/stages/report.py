@@ -31,6 +31,7 @@ def regional(
     uncertainty: xr.DataArray | None = None,
     canopy: xr.DataArray | None = None,
     stands: Record | None = None,
+    canopy_table: Later[pd.DataFrame] | None = None,
     *,
     region: str = "",
     language: LanguageCode = "en",
@@ -42,8 +43,9 @@ def regional(
     uncertainty: The `uncertainty` of terrain.dem.
     canopy: The `height` of canopy.model.
     stands: The `summary` of canopy.parcels.
+    canopy_table: The `table` of canopy.parcels, for the interactive map.
     """
-    inputs = parcels, comparison, dem, accuracy, changes, uncertainty, canopy, stands
+    inputs = parcels, comparison, dem, accuracy, changes, uncertainty, canopy, stands, canopy_table
     return regional_report(*inputs, region=region, language=language, notices=lambda: work.notices)
 
 

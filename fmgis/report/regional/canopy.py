@@ -14,14 +14,16 @@ from fmgis.terrain.raster.dem_reader import DemReader
 from fmgis.terrain.raster.grid import Grid
 
 if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
     from fmgis.canopy.closure import ClosureComparison
 
+TINTS = ("#efe6c8", "#c9d98c", "#7fb562", "#3a8548", "#14512f", "#082b20")  # from open ground to the tallest trees
+DECIMALS = dict.fromkeys(("canopy_mean_m", "canopy_p95_m", "canopy_max_m"), 1)
+DECIMALS |= {"area_ha": 2, "returns_per_m2": 2, "cover_percent": 0, "surveyed_percent": 0}
+
 _MOST_ROWS = 200
-_TINTS = ("#efe6c8", "#c9d98c", "#7fb562", "#3a8548", "#14512f", "#082b20")  # from open ground to the tallest trees
-_HEIGHTS = ("canopy_mean_m", "canopy_p95_m", "canopy_max_m")
-_DECIMALS = dict.fromkeys(_HEIGHTS, 1) | {"area_ha": 2, "returns_per_m2": 2, "cover_percent": 0, "surveyed_percent": 0}
 
 
 def summary_record(
@@ -74,7 +76,7 @@ def _add_cover(page: Page, summary: Mapping[str, Any]) -> None:
 def add_stands(page: Page, summary: Mapping[str, Any] | None) -> None:
     if summary and summary["stands"]:
         page.subsection(page.say("Canopy of each parcel"))
-        columns = ["parcel_id", "area_ha", "surveyed_percent", "cover_percent", *_HEIGHTS, "returns_per_m2"]
+        columns = ["parcel_id", "area_ha", *statistic_headings(page.say)]
         _add_table(page, summary["largest"], columns, summary["stands"])
 
 
@@ -105,37 +107,52 @@ def _add_closure(page: Page, closure: Mapping[str, Any]) -> None:
 
 
 def _add_table(page: Page, stands: Mapping[str, list], columns: list[str], total: int) -> None:
-    say, rows = page.say, pd.DataFrame(stands)
-    rows = rows.assign(
-        area_ha=rows.geodesic_m2 / 1e4,
-        cover_percent=100 * rows.canopy_cover,
-        surveyed_percent=100 * rows.surveyed_share,
-    )
-    names = headings.parcel_headings(say) | {
+    say, rows = page.say, as_shown(pd.DataFrame(stands))
+    rows = rows.assign(area_ha=rows.geodesic_m2 / 1e4)
+    names = headings.parcel_headings(say) | statistic_headings(say)
+    names |= {
         "area_ha": say("True area (ha)"),
+        "recorded": say("Recorded as"),
+        "recorded_class": say("Recorded class"),
+        "measured_class": say("Measured class"),
+    }
+    shown = {name: names[name] for name in columns}
+    page.table(rows, shown, decimals=DECIMALS, sortable=total > 15, total=total, most_printed=ROWS_ON_A_SHEET)
+
+
+def as_shown(stands: pd.DataFrame) -> pd.DataFrame:
+    return stands.assign(cover_percent=100 * stands.canopy_cover, surveyed_percent=100 * stands.surveyed_share)
+
+
+def statistic_headings(say: Language) -> dict[str, str]:
+    return {
         "surveyed_percent": say("Surveyed (%)"),
         "cover_percent": say("Canopy cover (%)"),
         "canopy_mean_m": say("Mean height (m)"),
         "canopy_p95_m": say("95th percentile of height (m)"),
         "canopy_max_m": say("Greatest height (m)"),
         "returns_per_m2": say("Returns per m²"),
-        "recorded": say("Recorded as"),
-        "recorded_class": say("Recorded class"),
-        "measured_class": say("Measured class"),
     }
-    shown = {name: names[name] for name in columns}
-    page.table(rows, shown, decimals=_DECIMALS, sortable=total > 15, total=total, most_printed=ROWS_ON_A_SHEET)
+
+
+def tints() -> "Colormap":
+    from matplotlib.colors import LinearSegmentedColormap
+
+    return LinearSegmentedColormap.from_list("canopy", TINTS)
+
+
+def tallest_shown(heights: np.ndarray) -> int:
+    """The top of the colour scale: a multiple of 5 m above all but stray cells."""
+    known = heights[np.isfinite(heights)]
+    return 5 * max(int(np.percentile(known, 99.9) / 5) + 1, 2) if known.size else 10
 
 
 def height_map(reader: DemReader, parcels: ParcelShapes, view: Grid, say: Language) -> "Figure":
-    from matplotlib.colors import LinearSegmentedColormap
-
     axes, heights = maps.map_axes(view, say, 5.1, 0.6), maps.thinned(reader)
-    known = heights.to_numpy()[np.isfinite(heights.to_numpy())]
-    tallest = 5 * max(int(np.percentile(known, 99.9) / 5) + 1, 2) if known.size else 10
+    tallest = tallest_shown(heights.to_numpy())
     picture = axes.imshow(
         heights.to_numpy(),
-        cmap=LinearSegmentedColormap.from_list("canopy", _TINTS),
+        cmap=tints(),
         vmin=0,
         vmax=tallest,
         extent=maps.extent(DemReader.of(heights, true_to_scale=False).grid),

@@ -1,13 +1,20 @@
 """What the regional report and its workbook call each column, and how they explain it."""
 
+from collections.abc import Callable
+
+import numpy as np
 import pandas as pd
 
 from fmgis.areas.geometry.validity import translate_note
+from fmgis.core.columns import TEXT
 from fmgis.core.translation import Language
-from fmgis.report.regional.totals import STATUSES
+from fmgis.report.regional.totals import STATUSES, TRUE_AREA
 from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR
 
+HEIGHTS_AND_SLOPE = ("elevation_min_m", "elevation_mean_m", "elevation_max_m", "slope_mean_deg")
+TERRAIN_AREAS = ("terrain_level_m2", "surface_m2")
 QUALITY_DECIMALS = {ERROR: 3, DENSITY: 4}
+PARCEL_DECIMALS = dict.fromkeys(HEIGHTS_AND_SLOPE, 1) | dict.fromkeys(TERRAIN_AREAS, 0) | QUALITY_DECIMALS
 
 
 def parcel_headings(say: Language) -> dict[str, str]:
@@ -47,9 +54,20 @@ def comparison_headings(say: Language) -> dict[str, str]:
 
 def translate_statuses(parcels: pd.DataFrame, say: Language) -> pd.DataFrame:
     """The parcels with their status and note translated."""
-    notes = {note: translate_note(note, say) for note in parcels.note.dropna().unique()}
-    return parcels.assign(
-        status=parcels.status.replace({status: say(status) for status in STATUSES}), note=parcels.note.map(notes)
+    status = _translated(parcels.status, lambda word: say(word) if word in STATUSES else word)
+    return parcels.assign(status=status, note=_translated(parcels.note, lambda note: translate_note(note, say)))
+
+
+def _translated(texts: pd.Series, translate: Callable[[str], str]) -> pd.Series:
+    """Each distinct text is translated once."""
+    codes, distinct = pd.factorize(texts)
+    return pd.Series(pd.array(list(map(translate, distinct)), TEXT).take(codes, allow_fill=True), texts.index)
+
+
+def parcels_as_shown(parcels: pd.DataFrame, say: Language) -> pd.DataFrame:
+    """Translated, and with hectares and per cent."""
+    return translate_statuses(parcels, say).assign(
+        geodesic_ha=parcels[TRUE_AREA] / 1e4, dem_coverage_percent=100 * parcels.get("dem_coverage", np.nan)
     )
 
 

@@ -1,7 +1,7 @@
 """The two maps of a region: all its parcels, and its shaded terrain with the parcels on it."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pyproj
@@ -9,7 +9,9 @@ import shapely
 import xarray as xr
 
 from fmgis.core.display import AMBER, BLUE, GREEN, INK, RED, as_map, new_axes
+from fmgis.core.notices import collecting
 from fmgis.core.translation import Language
+from fmgis.geodesy import datum_operations
 from fmgis.report.regional.parcel_shapes import ParcelShapes
 from fmgis.terrain.products.relief import hillshade
 from fmgis.terrain.raster.dem_reader import DemReader
@@ -19,10 +21,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+FILLS = {"ok": "#bcd6c0", "repaired": AMBER, "rejected": RED}
+
 _DOTS = 900  # along a map's longer side
-_FILLS = {"ok": "#bcd6c0", "repaired": AMBER, "rejected": RED}
 _TINTS = ("#6f9e6b", "#a9c287", "#e6dca4", "#cfa877", "#a9826a", "#efe9e2")  # from valley to summit
 _MOST_LABELS = 80
+_STATIC_CELLS = 1170  # of a raster, along its longer side
+
+
+class Raster(NamedTuple):
+    """A raster that is decoded once for all its pictures, into an `overview` twice as fine as a static map."""
+
+    whole: DemReader
+    overview: DemReader
+
+    @classmethod
+    def of(cls, whole: DemReader) -> Self:
+        return cls(whole, DemReader.of(thinned(whole, 2 * _STATIC_CELLS).astype(np.float32), true_to_scale=False))
+
+    def overview_of(self, bounds: Bounds) -> DemReader | None:
+        """A small part is read again, more finely. None if the bounds hold no cell."""
+        window = self.whole.grid.window(bounds)
+        sides = [cells.stop - cells.start for cells in window]
+        if not all(sides):
+            return None
+        return self.overview if 2 * max(sides) > max(self.whole.grid.shape) else self.of(self.whole[window]).overview
 
 
 def view_of(bounds: Bounds, crs: pyproj.CRS) -> Grid:
@@ -37,6 +60,14 @@ def view_of(bounds: Bounds, crs: pyproj.CRS) -> Grid:
     return Grid(*corner, dot * stretch, dot, rows, columns, crs)
 
 
+def outline_in(crs: pyproj.CRS, grid: Grid) -> np.ndarray:
+    """The grid's edge as a ring of coordinates in another CRS."""
+    box = shapely.box(*grid.bounds)
+    ring = shapely.get_coordinates(shapely.segmentize(box, box.length / 64))
+    with collecting(silent=True):  # terrain.parcels has reported this operation, in the other direction
+        return np.column_stack(datum_operations.transformer(grid.crs, crs, grid.bounds).transform(*ring.T))
+
+
 def parcel_map(parcels: ParcelShapes, view: Grid, dem_outline: np.ndarray | None, say: Language) -> "Figure":
     """Parcels coloured by status. `dem_outline` is a ring of coordinates in the view's CRS."""
     from scipy.ndimage import binary_dilation
@@ -44,7 +75,7 @@ def parcel_map(parcels: ParcelShapes, view: Grid, dem_outline: np.ndarray | None
     axes = map_axes(view, say, 5.9, 0.9)
     masks = parcels.masks(view)
     names = {"ok": say("Parcel"), "repaired": say("Repaired"), "rejected": say("Rejected")}
-    for status, colour in _FILLS.items():
+    for status, colour in FILLS.items():
         if masks[status].any():
             axes.fill([], [], facecolor=colour, edgecolor=GREEN, linewidth=0.5, label=names[status])
         if parcels.has_outlines:
@@ -96,10 +127,10 @@ def draw_parcels(axes: "Axes", parcels: ParcelShapes, view: Grid) -> None:
     _label(axes, parcels, view)
 
 
-def thinned(reader: DemReader) -> xr.DataArray:
-    """Every nth cell. The DEM passes through memory a block at a time."""
+def thinned(reader: DemReader, most: int = _STATIC_CELLS) -> xr.DataArray:
+    """Every nth cell, so that `most` at most lie along a side. The DEM passes through memory a block at a time."""
     shape = reader.grid.shape
-    coarse = reader.every(*(min(math.ceil(max(shape) / (1.3 * _DOTS)), count) for count in shape))
+    coarse = reader.every(*(min(math.ceil(max(shape) / most), count) for count in shape))
     return coarse.grid.to_array(coarse.lazy_heights().compute())
 
 

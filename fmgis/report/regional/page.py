@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyproj
-import shapely
 import xarray as xr
 
-from fmgis.core.notices import Notice, collecting
+from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.translation import Language, LanguageCode
-from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import describe_crs
 from fmgis.geodesy.ellipsoid import bounds_in_degrees
 from fmgis.report.findings import flag_faults
@@ -21,7 +19,9 @@ from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.regional import canopy, dem_error, headings, maps
 from fmgis.report.regional.area_comparison import add_comparison
 from fmgis.report.regional.cadastre_changes import add_changes
-from fmgis.report.regional.parcel_shapes import ParcelShapes, shapes_in_views
+from fmgis.report.regional.interactive_map.block import add_interactive_map
+from fmgis.report.regional.interactive_map.reading import read_for_maps
+from fmgis.report.regional.parcel_shapes import ParcelShapes
 from fmgis.report.regional.totals import SIZE_LIMITS_HA, TRUE_AREA, Totals, total_parcels
 from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR
 from fmgis.terrain.raster.dem_reader import DemReader
@@ -39,12 +39,13 @@ def regional_report(
     uncertainty: xr.DataArray | None = None,
     canopy_heights: xr.DataArray | None = None,
     stands: Mapping[str, Any] | None = None,
+    canopy_table: Callable[[], pd.DataFrame | None] | None = None,
     *,
     region: str = "",
     language: LanguageCode = "en",
     notices: Callable[[], Sequence[Notice]] = tuple,
 ) -> Page:
-    """Build the page. Its size does not grow with the number of parcels or of the DEM's cells.
+    """Build the page. Its size is bounded, whatever the number of parcels and of the DEM's cells.
 
     `changes` and `notices` are asked for last, so that the maps can be drawn while the cadastre is being loaded.
     """
@@ -54,7 +55,8 @@ def regional_report(
     views = {"terrain": maps.view_of(raster.grid.bounds, raster.grid.crs)} if (raster := reader or trees) else {}
     if np.isfinite(totals.bounds).all():
         views["parcels"] = maps.view_of(tuple(totals.bounds), parcels.crs.to_2d())
-    in_views = dict(zip(views, shapes_in_views(parcels, list(views.values())), strict=True)) if views else {}
+    in_views, for_map = read_for_maps(parcels, totals, views)
+    ground, crowns = (maps.Raster.of(each) if each else None for each in (reader, trees))
 
     page = Page(say("Parcel areas and terrain"), say, region)
     _add_headlines(page, totals, accuracy)
@@ -62,13 +64,16 @@ def regional_report(
     _add_faults(page, totals)
     if "parcels" in views:
         _add_overview(page, totals, in_views["parcels"], views["parcels"], reader)
+        beneath = (ground, crowns) if raster and in_views["terrain"].count else (None, None)
+        add_interactive_map(page, for_map, *beneath, canopy_table)
+        _add_sizes(page, totals)
     cadastre = page.blank()
-    if reader:
-        _add_terrain(page, totals, in_views["terrain"], views["terrain"], reader)
+    if ground:
+        _add_terrain(page, totals, in_views["terrain"], views["terrain"], ground)
     if accuracy is not None:
         dem_error.add_section(page, accuracy, uncertainty)
     if trees or stands:
-        picture = canopy.height_map(trees, in_views["terrain"], views["terrain"], say) if trees else None
+        picture = canopy.height_map(crowns.overview, in_views["terrain"], views["terrain"], say) if crowns else None
         canopy.add_section(page, stands, picture)
     add_comparison(page, comparison)
     _add_parcels(page, totals)
@@ -125,11 +130,15 @@ def _kilometres_apart(crs: pyproj.CRS, bounds: np.ndarray, grid: Grid) -> float:
 def _add_overview(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, reader: DemReader | None) -> None:
     say = page.say
     page.section(say("The region"))
-    outline = _outline_in(view.crs, reader.grid) if reader and totals.covered_parcels else None
+    outline = maps.outline_in(view.crs, reader.grid) if reader and totals.covered_parcels else None
     caption = say("The parcels, in {crs}.", crs=describe_crs(view.crs))
     if not parcels.has_outlines:
         caption += " " + say("There are too many to outline each one.")
     page.figure(maps.parcel_map(parcels, view, outline, say), caption)
+
+
+def _add_sizes(page: Page, totals: Totals) -> None:
+    say = page.say
     names = [say("under {high:,g} ha", high=SIZE_LIMITS_HA[0])]
     names += [say("{low:,g} to {high:,g} ha", low=low, high=high) for low, high in pairwise(SIZE_LIMITS_HA)]
     names += [say("{low:,g} ha and more", low=SIZE_LIMITS_HA[-1])]
@@ -142,15 +151,8 @@ def _add_overview(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid,
     page.table(sizes, headings | {"share_percent": say("Share of the area (%)")})
 
 
-def _outline_in(crs: pyproj.CRS, grid: Grid) -> np.ndarray:
-    box = shapely.box(*grid.bounds)
-    ring = shapely.get_coordinates(shapely.segmentize(box, box.length / 64))
-    with collecting(silent=True):  # terrain.parcels has reported this operation, in the other direction
-        return np.column_stack(datum_operations.transformer(grid.crs, crs, grid.bounds).transform(*ring.T))
-
-
-def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, reader: DemReader) -> None:
-    say, grid = page.say, reader.grid
+def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, dem: maps.Raster) -> None:
+    say, grid = page.say, dem.whole.grid
     page.section(say("Terrain"))
     page.paragraph(
         say("The DEM (digital elevation model) gives the height of the ground, under the trees."),
@@ -164,7 +166,7 @@ def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, 
     caption = say("The ground, lit from the north-west, in {crs}. White has no heights.", crs=describe_crs(grid.crs))
     if parcels.masks(view)["edges"].any():
         caption += " " + say("Dark lines are parcel boundaries.")
-    page.figure(maps.terrain_map(reader, parcels, view, say), caption)
+    page.figure(maps.terrain_map(dem.overview, parcels, view, say), caption)
     if not totals.covered_parcels:
         return
     page.paragraph(
@@ -181,14 +183,13 @@ def _add_terrain(page: Page, totals: Totals, parcels: ParcelShapes, view: Grid, 
 def _add_terrain_table(page: Page, totals: Totals) -> None:
     say = page.say
     page.subsection(say("Terrain of each parcel"))
-    heights = ["elevation_min_m", "elevation_mean_m", "elevation_max_m", "slope_mean_deg"]
-    areas = [TRUE_AREA, "terrain_level_m2", "surface_m2"]
+    columns = ["dem_coverage_percent", *headings.HEIGHTS_AND_SLOPE, TRUE_AREA, *headings.TERRAIN_AREAS]
     quality = [name for name in (ERROR, DENSITY) if totals.covered[name].notna().any()]
     page.table(
-        _as_shown(totals.covered, say),
-        _id_headings(totals, say) | _headings(["dem_coverage_percent", *heights, *areas, *quality], say),
+        headings.parcels_as_shown(totals.covered, say),
+        _id_headings(totals, say) | _headings([*columns, *quality], say),
         caption=headings.terrain_explained(say),
-        decimals=dict.fromkeys(heights, 1) | dict.fromkeys(areas, 0) | headings.QUALITY_DECIMALS,
+        decimals=headings.PARCEL_DECIMALS | {TRUE_AREA: 0},
         sortable=totals.covered_parcels > 15,
         total=totals.covered_parcels,
         most_printed=ROWS_ON_A_SHEET,
@@ -208,9 +209,9 @@ def _add_faults(page: Page, totals: Totals) -> None:
         say("A repaired parcel had a faulty outline, and its area is that of the mended one: check it before use."),
         say("A rejected parcel could not be measured, and is in no total. Your own file was not changed."),
     )
-    headings = _id_headings(totals, say) | _headings(["status", TRUE_AREA, "note"], say)
-    rows = _as_shown(totals.faulty, say)
-    page.table(rows, headings, sortable=count > 15, total=count, most_printed=_MOST_PRINTED_FAULTS)
+    titles = _id_headings(totals, say) | _headings(["status", TRUE_AREA, "note"], say)
+    rows = headings.parcels_as_shown(totals.faulty, say)
+    page.table(rows, titles, sortable=count > 15, total=count, most_printed=_MOST_PRINTED_FAULTS)
 
 
 def _add_parcels(page: Page, totals: Totals) -> None:
@@ -221,9 +222,9 @@ def _add_parcels(page: Page, totals: Totals) -> None:
     else:
         page.paragraph(say("The areas table and the workbook also give each parcel's area by every method."))
     columns = [TRUE_AREA, "geodesic_ha", "status"] + ["dem_coverage_percent"] * bool(totals.covered_parcels)
-    headings = _headings(["parcel_id"], say) | {name: name for name in totals.labels} | _headings(columns, say)
-    rows = _as_shown(totals.largest, say)
-    page.table(rows, headings, sortable=True, total=totals.count, most_printed=ROWS_ON_A_SHEET)
+    titles = _headings(["parcel_id"], say) | {name: name for name in totals.labels} | _headings(columns, say)
+    rows = headings.parcels_as_shown(totals.largest, say)
+    page.table(rows, titles, sortable=True, total=totals.count, most_printed=ROWS_ON_A_SHEET)
 
 
 def _id_headings(totals: Totals, say: Language) -> dict[str, str]:
@@ -235,9 +236,3 @@ def _id_headings(totals: Totals, say: Language) -> dict[str, str]:
 def _headings(columns: list[str], say: Language) -> dict[str, str]:
     known = headings.parcel_headings(say)
     return {column: known[column] for column in columns}
-
-
-def _as_shown(rows: pd.DataFrame, say: Language) -> pd.DataFrame:
-    return headings.translate_statuses(rows, say).assign(
-        geodesic_ha=rows[TRUE_AREA] / 1e4, dem_coverage_percent=100 * rows.dem_coverage
-    )

@@ -44,11 +44,15 @@ class ParcelShapes:
 
 def shapes_in_views(parcels: PartitionedLayer, views: Sequence[Grid]) -> list[ParcelShapes]:
     """For each view, from one reading of the layer. A view's cells are the map's dots."""
-    by_part = parcels.select(["parcel_id", "status"]).each_rows(tr("Drawing the parcels"), _shapes_of_part, views)
+    by_part = parcels.select(["parcel_id", "status"]).each_rows(tr("Drawing the parcels"), shapes_of_part, views)
+    return merged_shapes(by_part)
+
+
+def merged_shapes(by_part: Sequence[list[ParcelShapes]]) -> list[ParcelShapes]:
     return [_merged(parts) for parts in zip(*by_part, strict=True)]
 
 
-def _shapes_of_part(part: Rows, views: Sequence[Grid]) -> list[ParcelShapes]:
+def shapes_of_part(part: Rows, views: Sequence[Grid]) -> list[ParcelShapes]:
     geometries = part.geometries
     assert geometries.crs is not None
     crs, drawable = geometries.crs.to_2d(), np.isfinite(geometries.bounds).all(axis=1)

@@ -36,6 +36,7 @@ class Totals:
     covered_m2: float
     terrain: dict[str, float]  # the lowest, mean and highest elevation and the mean slope, by column name
     bounds: np.ndarray  # west, south, east, north; NaN if nothing can be drawn
+    attributes: list[str]  # the user's own columns
     labels: list[str]  # the user's first columns of text, which help to tell parcels apart
     largest: pd.DataFrame  # these three hold at most MOST_ROWS
     covered: pd.DataFrame
@@ -65,6 +66,7 @@ def total_parcels(parcels: Partitioned) -> Totals:
         covered_m2=math.fsum(covered_m2),
         terrain=_terrain_of(terrain, covered_m2),
         bounds=np.array([*corners[[0, 1]].min(), *corners[[2, 3]].max()]),
+        attributes=parts[0].attributes,
         labels=parts[0].labels,
         largest=_largest(_joined([part.largest for part in parts])),
         covered=_best_covered(_joined([part.covered for part in parts])),
@@ -77,7 +79,8 @@ def _totals_of(part: Rows) -> Totals:
         raise InputError(
             "The parcels have no column {missing}. Give the layer that areas.measure writes.", missing=listing(missing)
         )
-    labels = _label_columns(part)
+    own = _own_columns(part)
+    labels = [field.name for field in own if field.type in (pa.string(), pa.large_string())][:_MOST_LABELS]
     rows = part.select(Selection(frozenset([*_REQUIRED, *labels]))).attributes()
     for column in TRUE_AREA, *zonal_statistics.COLUMNS:
         rows[column] = part[column].astype(float) if column in part else np.nan
@@ -94,6 +97,7 @@ def _totals_of(part: Rows) -> Totals:
         covered_m2=math.fsum(covered_m2),
         terrain=_terrain_of(covered, covered_m2),
         bounds=_bounds(part),
+        attributes=[field.name for field in own],
         labels=labels,
         largest=_largest(rows),
         covered=_best_covered(covered),
@@ -101,10 +105,9 @@ def _totals_of(part: Rows) -> Totals:
     )
 
 
-def _label_columns(part: Rows) -> list[str]:
-    own = list(part.table.schema)[part.names.index("note") + 1 :]
-    texts = [field.name for field in own if field.type in (pa.string(), pa.large_string())]
-    return [name for name in texts if name not in zonal_statistics.COLUMNS][:_MOST_LABELS]
+def _own_columns(part: Rows) -> list[pa.Field]:
+    after_ours = list(part.table.schema)[part.names.index("note") + 1 :]
+    return [field for field in after_ours if field.name not in (*_REQUIRED, *zonal_statistics.COLUMNS)]
 
 
 def _bounds(part: Rows) -> np.ndarray:

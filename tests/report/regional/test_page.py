@@ -221,11 +221,11 @@ def test_a_view_in_degrees_has_dots_that_are_square_on_the_ground():
     assert shapely.box(*view.bounds).contains(shapely.box(10, 59.9, 10.2, 60.1))
 
 
-def test_a_hundred_thousand_parcels_make_a_small_page_that_leaves_none_out_of_its_sums():
+def test_a_hundred_thousand_parcels_make_a_page_of_a_few_megabytes_that_leaves_none_out_of_its_sums():
     parcels = squares(100_000, side=10)
     page = report(parcels, DEM)
     text = text_of(page)
-    assert len(page.html().encode()) < 600_000
+    assert len(page.html().encode()) < 3_000_000
     assert "5,000,050,000.00 m²" in text  # n(n + 1) / 2
     assert "99999 100,000.00" in text
     assert "1,000 of 100,000 rows" in text

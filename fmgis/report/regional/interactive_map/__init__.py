@@ -1,0 +1,1 @@
+"""What the script of the regional report's map is given. The script itself is in templates/map/."""
