@@ -51,7 +51,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
     Keep a kernel and its callees in one file: numba's cache does not notice a change in another.
     """
-    options = {"nogil": True, "error_model": "numpy", **options}
+    # No kernel is called through a C pointer, and its wrapper for that would take a fifth of the time to compile.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def compile_lazily(function: Function) -> Function:
         compiled = numba.njit(**options)(function)

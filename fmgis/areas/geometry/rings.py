@@ -131,5 +131,5 @@ def _bounds(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
         for i in range(len(corners)):
             west, east = min(west, corners[i].real), max(east, corners[i].real)
             south, north = min(south, corners[i].imag), max(north, corners[i].imag)
-        bounds[ring] = west, south, east, north
+        bounds[ring, 0], bounds[ring, 1], bounds[ring, 2], bounds[ring, 3] = west, south, east, north
     return bounds

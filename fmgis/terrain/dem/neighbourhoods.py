@@ -107,6 +107,7 @@ class Neighbourhoods:
     def _nearest(self, rows: np.ndarray, count: int = NEIGHBOURS) -> np.ndarray:
         """Each point itself, and its neighbours from near to far."""
         lattice = self.squares, self.order, self.starts
+        rows = np.ascontiguousarray(rows)  # a strided array would compile the kernel again
         return _nearest(self.local, rows, min(count + 1, len(self.xyz)), lattice, self.side, self.shape)
 
 

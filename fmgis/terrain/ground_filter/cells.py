@@ -92,8 +92,12 @@ def nearest_cells(chosen: np.ndarray, limit: int) -> np.ndarray:
     Each cell takes over its neighbours' nearest, in four sweeps. Now and then that misses by a fraction of a cell.
     """
     columns, rows = chosen.shape
-    east = np.where(chosen, np.int16(0), np.int16(5000))
-    north, square = east.copy(), np.where(chosen, np.int32(0), np.int32(limit * limit + 1))
+    east, north = np.empty(chosen.shape, np.int16), np.empty(chosen.shape, np.int16)
+    square = np.empty(chosen.shape, np.int32)
+    for i in range(columns):  # numba takes seconds to compile np.where
+        for j in range(rows):
+            east[i, j] = north[i, j] = 0 if chosen[i, j] else 5000
+            square[i, j] = 0 if chosen[i, j] else limit * limit + 1
     for across in (1, -1):
         for i in range(1 if across > 0 else columns - 2, columns - 1 if across > 0 else 0, across):
             for along in (1, -1):

@@ -35,7 +35,8 @@ class Segments(NamedTuple):
         # Two cells are neighbours if the areas nearest to them touch, however many empty cells lie between.
         owner = np.where(cells.stand_in < 0, np.int32(-1), nearest_cells(chosen.reshape(cells.shape), _REACH))
         labels = _join(cells.lowest, cells.spacing, owner, cells.shape[1])
-        on_wall, sums, bounds = _measure(cells.lowest, owner, labels, cells.shape[1], WALL)
+        bounds = np.tile([np.inf, np.inf, -np.inf, -np.inf], (labels.max() + 1, 1))
+        on_wall, sums = _measure(cells.lowest, owner, labels, cells.shape[1], WALL, bounds)
         area, border, wall, drop, edge = sums.T
         return cls(labels.reshape(cells.shape), on_wall.reshape(cells.shape), area, border, wall, drop, edge, bounds)
 
@@ -190,11 +191,10 @@ def _join(lowest: np.ndarray, spacing: np.ndarray, owner: np.ndarray, rows: int)
 
 @kernel()
 def _measure(
-    lowest: np.ndarray, owner: np.ndarray, labels: np.ndarray, rows: int, wall: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of `Segments`: `on_wall`, a row of the five sums for each segment, and `bounds`."""
-    on_wall, sums = np.zeros(len(owner), np.bool_), np.zeros((labels.max() + 1, 5))
-    lows, highs = np.full((len(sums), 2), np.inf), np.full((len(sums), 2), -np.inf)
+    lowest: np.ndarray, owner: np.ndarray, labels: np.ndarray, rows: int, wall: float, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of `Segments`: `on_wall`, and a row of the five sums for each segment. It widens `bounds`."""
+    on_wall, sums = np.zeros(len(owner), np.bool_), np.zeros((len(bounds), 5))
     for cell in range(rows, len(owner) - rows):
         a, label = owner[cell], labels[cell]
         if a < 0:
@@ -205,8 +205,8 @@ def _measure(
             if other == label:
                 continue
             for axis in range(2):
-                lows[label, axis] = min(lows[label, axis], lowest[a, axis])
-                highs[label, axis] = max(highs[label, axis], lowest[a, axis])
+                bounds[label, axis] = min(bounds[label, axis], lowest[a, axis])
+                bounds[label, 2 + axis] = max(bounds[label, 2 + axis], lowest[a, axis])
             if other < 0:
                 sums[label, 4] += 1
                 continue
@@ -217,4 +217,4 @@ def _measure(
             if drop > wall + 0.1 * _apart(lowest, a, b):
                 sums[label, 2] += 1
                 on_wall[cell] = True
-    return on_wall, sums, np.hstack((lows, highs))
+    return on_wall, sums
