@@ -179,7 +179,7 @@ class Network:
 
     @property
     def coordinates(self) -> np.ndarray:
-        return self.points[["easting", "northing"]].to_numpy(float, copy=True)
+        return np.column_stack([self.points[axis].to_numpy(float) for axis in ("easting", "northing")])
 
     @cached_property
     def ends(self) -> np.ndarray:

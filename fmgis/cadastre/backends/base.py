@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from fmgis.core.columns import TEXT
 from fmgis.core.layers.values import to_frame
@@ -26,7 +27,6 @@ ColumnType = Literal[
 MAP_SRID = 4326
 LOCK_TIMEOUT_S = 300.0  # how long a load waits for another to end
 DTYPES = {"key": "Int64", "integer": "Int64", "srid": "Int64", "real": float, "boolean": "boolean", "bytes": object}
-_ARROW_TYPES = {"key": pa.int64(), "integer": pa.int64(), "srid": pa.int64(), "real": pa.float64()}
 NAME_BYTES = 63  # PostgreSQL cuts a longer name without a word, so that two can become one
 
 Named = Literal["region", "schema", "column", "decision"]
@@ -212,9 +212,11 @@ def as_frame(rows: list[tuple[Any, ...]], columns: Mapping[str, ColumnType]) -> 
     return pd.DataFrame({name: _column(each, columns[name]) for name, each in zip(columns, values, strict=True)})
 
 
-def _column(values: tuple[Any, ...], kind: ColumnType) -> pd.Series:
+def _column(values: tuple[Any, ...], kind: ColumnType) -> pd.Series | ArrayLike:
     if kind == "time":
         return pd.to_datetime(pd.Series(values, dtype=object), utc=True, format="ISO8601").dt.as_unit("us")
-    if kind in _ARROW_TYPES:  # several times as fast as pandas
-        return to_frame(pa.table({"": pa.array(values, _ARROW_TYPES[kind])}))[""]
+    if kind == "real":  # Arrow reads numbers several times as fast as pandas
+        return pa.array(values, pa.float64()).to_numpy(zero_copy_only=False)
+    if DTYPES.get(kind) == "Int64":
+        return pd.Int64Dtype().__from_arrow__(pa.array(values, pa.int64()))
     return pd.Series(values, dtype=DTYPES.get(kind, TEXT))
