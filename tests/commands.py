@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -104,7 +105,6 @@ def wait_for(condition, process=None, seconds=240):
 def fmgis_here(*arguments, status=0):
     """The same command in this process, where a process of its own is not the point. Returns all that it said."""
     from fmgis.advice import Caller, called_from
-    from fmgis.cli.main import app
     from fmgis.errors import FmgisError
 
     said, log = io.StringIO(), logging.getLogger("fmgis")
@@ -113,7 +113,7 @@ def fmgis_here(*arguments, status=0):
     try:
         with called_from(Caller(command=True)), redirect_stdout(said):
             try:
-                ended = app([*map(str, arguments)], standalone_mode=False) or 0
+                ended = main_here([*map(str, arguments)], standalone_mode=False) or 0
             except FmgisError as error:
                 print(error)
                 ended = error.exit_status
@@ -121,3 +121,19 @@ def fmgis_here(*arguments, status=0):
         log.removeHandler(handler)
     assert ended == status, said.getvalue()
     return said.getvalue()
+
+
+def main_here(arguments, **settings):
+    """As `app(arguments)`, which would build the whole tree of commands at each call."""
+    from fmgis.messages import current_language
+
+    return _commands_in(current_language()).main(arguments, "fmgis", **settings)
+
+
+@cache
+def _commands_in(language):
+    from typer.main import get_command
+
+    from fmgis.cli.main import app
+
+    return get_command(app)

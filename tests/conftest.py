@@ -1,8 +1,11 @@
 import gc
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -11,6 +14,7 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 REAL_DATA = Path(os.environ.get("FMGIS_TEST_DATA", ROOT.parent / "shared" / "data"))
 NO_REAL_DATA = "needs the real data of docs/test-data.md: set FMGIS_TEST_DATA to its folder"
+IN_MEMORY = Path("/dev/shm")
 
 
 @pytest.fixture(scope="session")
@@ -48,9 +52,21 @@ def new_project(tmp_path_factory):
     """What `fmgis init` writes, in a folder with spaces and Turkish letters. Copy it before changing it."""
     from fmgis.sample.project import start_project
 
-    folder = tmp_path_factory.mktemp("new") / "Orman İşletme Şefliği"
-    start_project(folder)
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    folder = shared / "new" / "Orman İşletme Şefliği"
+    with FileLock(shared / "new.lock"):
+        if not folder.exists():
+            start_project(folder)
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """A disk makes the tests wait for thousands of flushed files. To keep a test's files, pass --basetemp."""
+    if not config.option.basetemp and os.access(IN_MEMORY, os.W_OK) and shutil.disk_usage(IN_MEMORY).free > 6e9:
+        config.option.basetemp = folder = tempfile.mkdtemp(prefix="fmgis-tests-", dir=IN_MEMORY)
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 def pytest_collection_finish():

@@ -12,6 +12,10 @@ from pathlib import Path
 
 import psycopg
 
+# Without fsync a crash of the server still loses nothing; only one of the machine would.
+# Each connection would otherwise load PostGIS and its libraries anew, which takes longer than a small load.
+SETTINGS = "--listen_addresses=", "--fsync=off", "--shared_preload_libraries=postgis-3"
+
 
 def programs():
     """The folder of PostgreSQL's programs, if it has PostGIS. Debian keeps them off the path."""
@@ -64,7 +68,7 @@ class Server:
 
     def start(self):
         with (self.folder / "log").open("ab") as log:
-            self.process = self._run("postgres", "-k", self.folder, "-c", "listen_addresses=", stderr=log)
+            self.process = self._run("postgres", "-k", self.folder, *SETTINGS, stderr=log)
         while True:
             try:
                 return self.sql("postgres", "SELECT 1")

@@ -1,8 +1,9 @@
 """Synthetic parcels, and ways to look at a store that do not go through fmgis."""
 
+import io
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -12,14 +13,13 @@ import psycopg
 import pyproj
 import shapely
 from pyproj.crs.coordinate_operation import ToWGS84Transformation
-from typer.testing import CliRunner
 
 from fmgis.advice import Caller, called_from
 from fmgis.cadastre.api import open_cadastre
 from fmgis.cadastre.schema import TABLES, TERRAIN
-from fmgis.cli.main import app
 from fmgis.core.notices import collecting
 from fmgis.errors import FmgisError
+from tests.commands import main_here
 
 EAST, NORTH = 480_000.123, 4_350_000.456
 
@@ -70,10 +70,13 @@ def resurveyed(parcels, metres=0.4):
 
 def command(*arguments, status=0):
     """All that `fmgis` says. It runs in this process, which is many times as fast."""
+    printed = io.StringIO()
     with called_from(Caller(command=True)), collecting(silent=True) as notices:
         try:
-            done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-            said, ended = done.output, done.exit_code
+            with redirect_stdout(printed), redirect_stderr(printed):
+                main_here([*map(str, arguments)])
+        except SystemExit as done:
+            said, ended = printed.getvalue(), done.code
         except FmgisError as error:
             said, ended = str(error), error.exit_status
         assert ended == status, said

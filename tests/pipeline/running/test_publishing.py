@@ -60,6 +60,7 @@ def test_a_damaged_held_result_is_made_again(tonight, refused):
     assert results(tonight) == ELM
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_after_a_kill_at_any_rename_even_a_refused_night_leaves_one_nights_results(tonight, tmp_path):
@@ -118,9 +119,11 @@ def test_a_short_lock_is_waited_out(tonight, monkeypatch):
 
 
 def test_a_result_reaches_another_file_system(tonight):
-    if not Path("/dev/shm").is_dir() or Path("/dev/shm").stat().st_dev == tonight.folder.stat().st_dev:
+    places = filter(Path.is_dir, [Path("/dev/shm"), Path(tempfile.gettempdir())])
+    elsewhere = [place for place in places if place.stat().st_dev != tonight.folder.stat().st_dev]
+    if not elsewhere:
         pytest.skip("needs a second file system")
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as other:
+    with tempfile.TemporaryDirectory(dir=elsewhere[0]) as other:
         tonight.edit("catalog.yaml", "${outputs}/loud.txt", f"{other}/loud.txt")
         fmgis_here("run", P)
         assert [(file.name, file.read_text("utf-8")) for file in Path(other).iterdir()] == [("loud.txt", "ELMS")]
