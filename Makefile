@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/fmgis init .
@@ -9,12 +9,17 @@ demo: .venv-demo/ready
 
 # Each worker takes its own stretch of the folders, so no two compile the same kernels or build the same fixtures.
 # Idle BLAS threads would spin on the other workers' cores.
-test: .venv-test/ready
-	PATH="$(CURDIR)/.venv-test/bin:$$PATH" PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 \
+PYTEST = PATH="$(CURDIR)/.venv-test/bin:$$PATH" PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 \
 	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
+test: .venv-test/ready
+	$(PYTEST) -m "not slow"
+
+test-all: .venv-test/ready
+	$(PYTEST)
+
 lint: .venv-test/ready
-	.venv-test/bin/python -m pip install --quiet --editable ".[lint]"
+	$(call add_extra,lint)
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
@@ -23,7 +28,16 @@ lint: .venv-test/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python benchmarks/all.py
 
-EXTRAS_test = [test]
+# uv installs in a tenth of pip's time. It ignores pip's settings, so pip takes over where only a mirror can be reached.
+add_extra = .venv-test/bin/uv pip install --python .venv-test --quiet --editable ".[$1]" || \
+	.venv-test/bin/python -m pip install --quiet --no-compile --editable ".[$1]"
+
+.venv-test/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet uv
+	$(call add_extra,test)
+	touch $@
+
 EXTRAS_bench = [bench]
 
 .venv-%/ready: pyproject.toml

@@ -12,11 +12,10 @@ from fmgis.pipeline.reference.json_schema import json_schema
 from tests.commands import fmgis
 from tests.small_region import ROOT
 
-pytestmark = pytest.mark.slow
-
 PIPELINES = sorted(ROOT.glob("pipelines/*.yaml"))
 
 
+@pytest.mark.slow
 def test_init_works_from_the_wheel_and_overwrites_nothing(tmp_path, monkeypatch):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path / "dist"), versions=["standard"])
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
@@ -46,9 +45,12 @@ def test_the_schemas_accept_the_shipped_files_and_refuse_a_misspelt_option():
 
     jsonschema.validate(read(ROOT / "catalog.yaml"), json_schema(of_pipeline=False))
     schema = json_schema(of_pipeline=True)
+    kind = jsonschema.validators.validator_for(schema)
+    kind.check_schema(schema)
+    validator = kind(schema)
     for path in PIPELINES:
-        jsonschema.validate(read(path), schema)
+        validator.validate(read(path))
     wrong = read(ROOT / "pipelines/regional.yaml")
     wrong["stages"]["surface"]["with"] = {"resolutoin": 1}
     with pytest.raises(jsonschema.ValidationError, match="resolutoin"):
-        jsonschema.validate(wrong, schema)
+        validator.validate(wrong)

@@ -17,8 +17,6 @@ from fmgis.errors import RunError
 from tests import commands
 from tests.small_region import OUTPUTS, ROOT, contents, ground, write_parcels, write_project, write_tile
 
-pytestmark = pytest.mark.slow
-
 REGIONAL = ROOT / "pipelines/regional.yaml"
 
 
@@ -70,6 +68,7 @@ def test_a_broken_tile_fails_its_region_alone(region):
     assert not (region.parents[2] / "outputs/nightly/sample/dem.tif").exists()
 
 
+@pytest.mark.slow
 def test_stand_101d_gets_the_heights_of_the_lidar_under_it(real_data, tmp_path):
     parcels, points = real_data / "parcels/farm_a/Farm_A.shp", real_data / "lidar/MixedEucaNat.laz"
     settings = [f"--set={setting}" for setting in (f"parcels={parcels}", f"points={points}", "outputs=out")]
@@ -85,6 +84,7 @@ def test_stand_101d_gets_the_heights_of_the_lidar_under_it(real_data, tmp_path):
     assert stand.dem_coverage == pytest.approx(0.04, abs=0.01)
 
 
+@pytest.mark.slow
 def test_one_changed_lidar_tile_recomputes_only_its_neighbourhood(real_data, tmp_path):
     lidar = shutil.copytree(real_data / "lidar/bcts", tmp_path / "lidar", copy_function=shutil.copyfile)
     params = {"parcels": real_data / "parcels/bc_tsa24/stands.shp", "points": lidar / "*.laz"}

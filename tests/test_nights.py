@@ -24,6 +24,8 @@ from tests.small_region import EAST, NORTH, ROOT, write_parcels, write_project, 
 
 # ruff: noqa: F811  (the fixtures above)
 
+pytestmark = pytest.mark.slow
+
 OUT = Path("outputs/sample")
 CHECK = '''\
 import pandas as pd

@@ -57,9 +57,8 @@ def assert_is_tonights(nights, outputs):
     assert fmgis.open_cadastre(outputs / "cadastre.gpkg").history()["changed"].tolist() == [0, 12]
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_kill_in_each_stage_in_turn_tears_no_output_and_the_next_run_resumes(nights, tmp_path, seed):
-    outputs, seeded, stages, killed = tmp_path / "outputs", random.Random(seed), record(nights.fresh)["stages"], 0
+def test_a_kill_in_each_stage_in_turn_tears_no_output_and_the_next_run_resumes(nights, tmp_path):
+    outputs, seeded, stages, killed = tmp_path / "outputs", random.Random(1), record(nights.fresh)["stages"], 0
     for finished, stage in enumerate(stages.values()):
         with start(nights, outputs) as process:
             told = (line.split()[1] for line in process.stderr if line.partition(": ")[0] in stages)

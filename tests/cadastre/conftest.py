@@ -15,7 +15,7 @@ def geopackage(tmp_path):
     return Place(str(tmp_path / "kadastro ğ.gpkg"))
 
 
-@pytest.fixture(params=["geopackage", "postgis"])
+@pytest.fixture(params=["geopackage", pytest.param("postgis", marks=pytest.mark.slow)])
 def place(request):
     """An empty place for a store, of each kind."""
     return request.getfixturevalue(request.param)

@@ -18,6 +18,7 @@ def cadastre(*arguments, status=0):
     return command("cadastre", *arguments, status=status)
 
 
+@pytest.mark.slow
 def test_a_real_forest_is_loaded_twice_edited_exported_and_reverted(place, real_data):
     file, store = real_data / "parcels/montargis_onf.gpkg", [place.address, "--schema", place.schema]
     options, forest = ["--to", *store, "--region", "montargis", "--id", "NumPar"], gpd.read_file(file)

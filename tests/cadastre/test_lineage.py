@@ -109,6 +109,7 @@ def only_shifted(old, new):
     return both[old.loc[both].to_crs(26986).hausdorff_distance(new.loc[both].to_crs(26986)) < 1]
 
 
+@pytest.mark.slow
 def test_a_citys_known_split_and_merge_are_found_and_its_shift_makes_none(geopackage, editions):
     old, new = editions
     geopackage.load(old, id="ML")

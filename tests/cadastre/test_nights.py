@@ -12,7 +12,7 @@ from tests.cadastre.stands import Place, code_in, command, shifted, stands
 from tests.conftest import ROOT
 from tests.small_region import write_parcels, write_project
 
-pytestmark = pytest.mark.usefixtures("in_a_folder")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_a_folder")]
 
 REGION, OUTPUTS = Path("data/regions/sample"), Path("outputs/sample")
 
@@ -153,7 +153,6 @@ def test_the_nights_changes_outlast_the_work_files_and_an_emptied_layer_is_drawn
     assert len(place.cadastre.history()) == 2
 
 
-@pytest.mark.slow
 def test_lost_heights_are_refused_and_make_no_new_versions(place, night):
     lidar = {"points": REGION / "lidar/*.laz", "resolution": 10}
     night(**lidar)

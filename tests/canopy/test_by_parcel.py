@@ -79,6 +79,7 @@ def test_unsurveyed_ground_is_told_from_open_ground(cloud, tmp_path, work):
     assert "covers none of the parcels" in said(notices)
 
 
+@pytest.mark.slow
 def test_the_result_is_the_same_for_any_tiling_order_buffer_and_workers(cloud, cone_file, tmp_path, work):
     import dask
 

@@ -37,6 +37,7 @@ def test_input_is_never_overwritten(tmp_path):
         area(tmp_path / "in.parquet", "-o", tmp_path / "in.parquet")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["inputs", "inputs/more"])
 def test_each_awkward_file_gives_its_known_areas_or_a_telling_error(beside_real_data, tmp_path, name):
     folder = beside_real_data(name)

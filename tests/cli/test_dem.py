@@ -82,6 +82,7 @@ def test_a_mistyped_resolution_is_refused_before_any_point_is_decoded(tmp_path):
         build_dem(cloud, 0.001)
 
 
+@pytest.mark.slow
 def test_a_real_survey_in_feet_is_gridded_with_its_numbered_break_lines(tmp_path, real_data):
     survey_file, options = real_data / "points" / "topo0.asc", ("--crs", "EPSG:2264", "--resolution", 0.5)
     heights = dem(tmp_path, survey_file, *options, "--breaklines", survey_file.with_suffix(".brk"))

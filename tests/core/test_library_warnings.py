@@ -20,6 +20,7 @@ def test_a_warning_is_hidden_in_its_own_thread_and_block_alone():
     assert [str(w.message) for w in shown] == ["unknown, inside", "known, in another thread", "known, afterwards"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("module", "text"), [("openpyxl.reader", "No style"), ("pyogrio.raw", "Non closed ring")])
 def test_importing_the_readers_silences_nothing(module, text):
     imports = "import warnings, fmgis.io.tables.xlsx_read, fmgis.io.vector.gdal.layer"

@@ -44,6 +44,7 @@ def test_fit_and_tests_are_those_of_a_general_regression():
     assert fit.points["statistic"].tolist() == pytest.approx([one.compare_f_test(peer)[0] for one in freed], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariance", [None, np.eye(12) * 0.02**2])
 def test_sound_points_raise_a_false_alarm_in_one_fit_of_twenty(covariance):
     fits = [fit_helmert(*points(6, 0.02, seed, scale=1), covariance=covariance) for seed in range(200)]

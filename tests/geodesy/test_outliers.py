@@ -17,6 +17,7 @@ def search(source, target):
     return OutlierSearch(source @ [1, 1j], target @ [1, 1j], np.ones(len(source)), 0.05, **LIMITS)
 
 
+@pytest.mark.slow
 def test_two_typos_are_found_in_95_sets_of_100_and_at_most_6_sound_sets_are_flagged():
     random, found, flagged = np.random.default_rng(7), [], []
     for seed in range(1000, 1600):

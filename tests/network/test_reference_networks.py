@@ -41,6 +41,7 @@ def compare(result, expected):
     assert left_out == [[one["type"], one["from"]] for one in expected["removed_observations"]]
 
 
+@pytest.mark.slow
 def test_every_reference_network_matches_gnu_gama(real_data):
     cases = sorted((real_data / "networks").glob("*/expected.json"))
     assert len(cases) >= 34

@@ -32,6 +32,7 @@ def decoded(tmp_path, monkeypatch):
     return passes
 
 
+@pytest.mark.slow
 def test_each_file_is_decoded_once_and_a_change_redoes_only_what_it_touches(decoded, tmp_path):
     run = fmgis.run(JOB, PARAMS)
     assert len(decoded) == 2

@@ -74,6 +74,7 @@ def test_the_stages_work_together_and_a_check_keeps_last_night_s_results(pipelin
     assert len(gpd.read_parquet(run.outputs["moved"])) == 2
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same(pipeline):
     from distributed import Client
 

@@ -37,6 +37,7 @@ def mean_slope_percent(shape):
     )
 
 
+@pytest.mark.slow
 def test_the_sample_plan_is_sound_and_its_tables_add_up_to_its_boundary(plan, tmp_path):
     out = run_on(plan, tmp_path, slope_resolution=20)
     assert pd.read_csv(out / "faults/stands.csv").empty and gpd.read_file(out / "faults/topology.gpkg").empty

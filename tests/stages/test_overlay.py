@@ -42,6 +42,7 @@ stages:
 """
 
 
+@pytest.mark.slow
 def test_from_layers_to_tables_on_a_cluster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fmgis.write_layer(boxes((0, 0, 100, 40), (0, 40, 100, 100), bolme=[1, 2]), tmp_path / "plots.gpkg")

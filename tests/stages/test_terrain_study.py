@@ -18,6 +18,7 @@ def project(new_project, tmp_path, monkeypatch):
     return tmp_path / new_project.name
 
 
+@pytest.mark.slow
 def test_the_sample_is_studied_with_the_files_beside_it(project):
     run = fmgis.run("pipelines/dem_study.yaml", params={"language": "tr", "densities": [100], "outputs": "out"})
     errors, table = pd.read_csv("out/gross_errors.csv", dtype={"id": str}), run.load("comparison")
@@ -30,6 +31,7 @@ def test_the_sample_is_studied_with_the_files_beside_it(project):
     assert "synthetic.brk dosyası kırık hatlar" in page
 
 
+@pytest.mark.slow
 def test_other_points_get_neither_the_samples_lines_nor_its_check_points(project):
     shutil.copy(f"{SURVEY}.csv", "mine.csv")
     params = {"points": "mine.csv", "points_crs": 5254, "densities": [100], "outputs": "out"}

@@ -65,6 +65,7 @@ def cluster():
     return Client(n_workers=1, threads_per_worker=2, **local)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [nullcontext, cluster])
 def test_a_plan_is_checked_repaired_and_then_passes(pipeline, workers):
     with workers():

@@ -47,6 +47,7 @@ def before_commit(monkeypatch):
     return actions.append
 
 
+@pytest.mark.slow
 def test_a_killed_client_leaves_the_store_as_it_was(place):
     place.load(stands())
     before, command = place.dump(), [sys.executable, "-c", HANGS, place.address, place.schema]

@@ -78,6 +78,7 @@ def test_classes_that_say_more_than_the_filter_knows_are_kept(tmp_path):
     np.testing.assert_array_equal(classes_in(tmp_path / "out/a.laz"), np.select([withheld, PITS], [old, 7], expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "crs"), [("fusion_pts.laz", 26910), ("simple.copc.laz", 2992), ("4_6_crop.las", None)]
 )

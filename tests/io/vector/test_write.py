@@ -164,6 +164,7 @@ print(json.dumps(outcomes))
 """
 
 
+@pytest.mark.slow
 def test_a_full_disk_raises_wherever_it_strikes_and_the_older_file_stays(tmp_path):
     pytest.importorskip("resource", reason="needs a limit on the size of files")
     done = subprocess.run([sys.executable, "-c", FULL_DISK, tmp_path], capture_output=True, text=True)

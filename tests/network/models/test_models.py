@@ -63,6 +63,7 @@ def test_without_noise_the_chain_recovers_the_truth(tmp_path):
     np.testing.assert_allclose(places(adjust(rough, snoop=True)), truth, atol=0.0002, rtol=0)
 
 
+@pytest.mark.slow
 def test_about_95_percent_of_true_points_lie_in_their_ellipses(tmp_path):
     exact, truth = simulated(tmp_path, noise=False, exact_control=True, faults=False)
     plane = adjust(exact).reductions.values
@@ -198,6 +199,7 @@ def test_a_folder_is_adjusted_as_the_network_that_it_holds(tmp_path):
         adjust(tmp_path / "absent")
 
 
+@pytest.mark.slow
 def test_the_two_steps_need_only_a_plain_import(tmp_path):
     network, _ = simulated(tmp_path, faults=False)
     program = "import fmgis, sys; print(fmgis.network.adjust_in_two_steps(sys.argv[1]).degrees_of_freedom)"

@@ -235,7 +235,8 @@ def istanbul(folder):
     return fmgis.read_parcels(folder / "istanbul/seflik"), enterprises.assign(zone=range(len(enterprises)))
 
 
-@pytest.mark.parametrize(("read", "m2"), [(brin, 1), pytest.param(istanbul, 1 / 9.4e9, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("read", "m2"), [(brin, 1), (istanbul, 1 / 9.4e9)])
 def test_real_pieces_add_up_and_equal_those_of_postgis(read, m2, real_data, server):
     """`m2` is a square metre in the layer's unit."""
     parcels, zones = read(real_data / "forest")

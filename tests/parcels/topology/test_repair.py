@@ -89,6 +89,7 @@ def faulty_ground(stands, homes):
     return shapely.union_all([part for part in shapely.get_parts(faults) if part.area])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_parents", [False, True])
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000))
@@ -151,6 +152,7 @@ def test_faulty_and_collapsed_parcels_are_accounted_for():
     assert repair.layer.index.tolist() == [0, 1, 2] and repair.layer.geometry[0].is_valid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_parents", [False, True])
 @settings(max_examples=2)
 @given(seed=st.integers(0, 1000))

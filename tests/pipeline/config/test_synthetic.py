@@ -74,6 +74,7 @@ def test_a_released_project_runs_its_unmarked_sample_and_warns_of_a_mix(released
     assert "is mixed with" in warnings(checked(points="own/lidar"))[0]
 
 
+@pytest.mark.slow
 def test_a_released_project_keeps_the_samples_heights_out_of_the_cadastre(released):
     settings = "--set=parcels=own/parcels.gpkg", "--set=id=no", "--set=resolution=50"
     for tile in sorted(Path("data/regions/sample/lidar").iterdir())[1:]:

@@ -30,6 +30,7 @@ def waiting(project):
         process.kill()
 
 
+@pytest.mark.slow
 def test_another_packages_stage_runs_and_logs_json_on_request(project):
     said = fmgis("run", P, "--set", "times=2", "--json-logs", fresh=True).stderr
     assert project.read("out/one/loud.txt") == "OAKOAK"
@@ -49,6 +50,7 @@ def test_a_second_run_exits_with_3_and_a_dead_runs_lock_blocks_nobody(project, w
     assert [line.split()[2] for line in fmgis("runs").stdout.splitlines()[1:]] == ["killed", "ok"]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_a_run_without_waiting_for_its_tasks(project, waiting, number):

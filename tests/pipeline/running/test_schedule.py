@@ -92,6 +92,7 @@ def graphs(draw):
     return stages, fates
 
 
+@pytest.mark.slow
 @settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(graphs())
 def test_results_records_and_logs_are_those_of_one_worker(script, graph):

@@ -98,6 +98,7 @@ def test_a_sparse_survey_is_filled_between_its_points(count, width):
     assert np.isfinite(dem.values[inside]).mean() > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["edit", "add", "remove"])
 def test_a_changed_file_recomputes_only_tiles_near_it_and_equals_a_fresh_run(tmp_path, change):
     parts = strip(5)

@@ -27,6 +27,7 @@ def kappa(found, known):
     return ((found == known).mean() - chance) / (1 - chance)
 
 
+@pytest.mark.slow
 def test_mean_kappa_on_the_isprs_samples_is_at_least_88_per_cent(real_data):
     samples = [laspy.read(path) for path in sorted(real_data.glob("lidar/isprs/*.laz"))]
     kappas = [kappa(classify_ground(las.xyz), np.asarray(las.classification) == 2) for las in samples]

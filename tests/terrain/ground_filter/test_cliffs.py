@@ -39,6 +39,7 @@ def test_a_hall_at_the_edge_is_not(roof):
     assert (classes_of(xyz)[roof(*xyz.T[:2])] == GROUND).mean() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("raised", "is_ground"),
     [

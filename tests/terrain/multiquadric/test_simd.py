@@ -83,6 +83,7 @@ def test_the_blended_heights_and_errors_are_those_of_plain_numpy(kernel, seed, t
     assert errors == pytest.approx(ERROR_SCALE * np.sqrt(variances), rel=0.01, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_edit_of_the_instructions_reaches_a_kernel_that_was_cached_before_it(tmp_path):
     source = Path(simd.__file__).read_text("utf-8")
     (tmp_path / "adder.py").write_text(
