@@ -35,7 +35,7 @@ def test_init_works_from_the_wheel_and_overwrites_nothing(tmp_path, monkeypatch)
 
 
 def test_every_pipeline_is_run_by_a_page_of_the_manual():
-    manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
+    manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/**/*.md"))
     assert [file.name for file in PIPELINES if f"$ fmgis run pipelines/{file.name}" not in manual] == []
 
 
