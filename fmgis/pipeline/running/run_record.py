@@ -20,7 +20,7 @@ from fmgis.core.redaction import redact
 from fmgis.core.translation import Language
 from fmgis.core.versions import library_versions
 from fmgis.errors import InputError
-from fmgis.messages import tr, tr_word
+from fmgis.messages import current_language, tr, tr_word
 from fmgis.pipeline.config.catalog import Dataset
 from fmgis.pipeline.config.pipeline import Pipeline
 from fmgis.pipeline.config.steps import Step, saved_by
@@ -224,11 +224,13 @@ class Run:
         return f"Run({'; '.join(parts)}; warnings: {len(self.warnings)})"
 
     def _repr_html_(self) -> str:
-        rows = [(name, tr_word("status", r.status), r.seconds, r.error or "") for name, r in self.regions.items()]
-        rows += [(name, tr_word("status", r.status), r.seconds, r.reason) for name, r in self.stages.items()]
+        say = Language(current_language())
+        results: list[tuple[str, Run | StageResult, str]] = [(n, r, r.error or "") for n, r in self.regions.items()]
+        results += [(name, result, result.reason) for name, result in self.stages.items()]
+        rows = [(name, tr_word("status", r.status), say.number(r.seconds, 1), why) for name, r, why in results]
         headings = [tr_word("heading", name) for name in ("stage", "status", "seconds", "reason")]
         title = f"{self.pipeline.path.name}: {tr_word('status', self.status)}"
-        return notebook_html(title, pd.DataFrame(rows, columns=headings).round(1))
+        return notebook_html(title, pd.DataFrame(rows, columns=headings))
 
 
 def folder_of(run: Run, step: Step) -> StageFolder:
