@@ -41,11 +41,13 @@ class Raster(NamedTuple):
 
     def overview_of(self, bounds: Bounds) -> DemReader | None:
         """A small part is read again, more finely. None if the bounds hold no cell."""
-        window = self.whole.grid.window(bounds)
+        grid, (west, south, east, north) = self.whole.grid, bounds
+        margin = 2 * max(grid.cell_width, grid.cell_height)  # a cell's shade needs its neighbours
+        window = grid.window((west - margin, south - margin, east + margin, north + margin))
         sides = [cells.stop - cells.start for cells in window]
         if not all(sides):
             return None
-        return self.overview if 2 * max(sides) > max(self.whole.grid.shape) else self.of(self.whole[window]).overview
+        return self.overview if 2 * max(sides) > max(grid.shape) else self.of(self.whole[window]).overview
 
 
 def view_of(bounds: Bounds, crs: pyproj.CRS) -> Grid:

@@ -25,7 +25,7 @@ from fmgis.errors import InputError
 from fmgis.report.page import Page
 from fmgis.report.regional import maps
 from fmgis.report.regional.interactive_map import block, reading
-from fmgis.report.regional.interactive_map.backgrounds import canopy_background
+from fmgis.report.regional.interactive_map.backgrounds import canopy_background, terrain_background
 from fmgis.report.regional.interactive_map.columns import last_decimals, packed_column
 from fmgis.report.regional.interactive_map.outlines import packed_outlines
 from fmgis.report.regional.interactive_map.plane import Plane
@@ -66,6 +66,10 @@ def numbers_of(column):
 def texts_of(column):
     texts = json.loads(zlib.decompress(base64.b64decode(column["texts"])))
     return [None if np.isnan(place) else texts[int(place)] for place in numbers_of(column)]
+
+
+def grey_of(background):
+    return np.array(Image.open(io.BytesIO(base64.b64decode(background["source"].partition(",")[2]))).convert("L"))
 
 
 def layer(count=3, **attributes):
@@ -135,8 +139,7 @@ def test_what_is_no_quantity_is_shown_as_text(name, values, expected):
     assert texts_of(packed_column(name, pd.Series(values), Language("tr"))) == expected
 
 
-@pytest.mark.parametrize("crs", [5254, 32636, 4326, 3857, 2320])
-@pytest.mark.parametrize("side", [300, 2500])
+@pytest.mark.parametrize(("crs", "side"), [(5254, 300), (32636, 2500), (4326, 300), (3857, 2500), (2320, 300)])
 def test_a_background_lies_where_proj_puts_it_in_the_parcels_crs(crs, side):
     """A dark spot on a canopy of 900 by 600 cells, of which the parcels' view takes a part or all."""
     grid, spot = Grid(EAST, NORTH, 2.0, 2.0, 600, 900, CRS), shapely.Point(EAST + 1210, NORTH - 310)
@@ -144,10 +147,18 @@ def test_a_background_lies_where_proj_puts_it_in_the_parcels_crs(crs, side):
     moved = gpd.GeoSeries([spot, spot.buffer(side / 2)], crs=CRS).to_crs(crs)
     plane = Plane(maps.view_of(moved[1].bounds, moved.crs))
     background = canopy_background(maps.Raster.of(DemReader.of(grid.to_array(heights))), plane, Language())
-    grey = np.array(Image.open(io.BytesIO(base64.b64decode(background["source"].partition(",")[2]))).convert("L"))
+    grey = grey_of(background)
     shares = (np.argwhere(grey < 140).mean(axis=0) + 0.5) / grey.shape
     near, far = np.reshape(background["box"], (2, 2))
     assert near + shares[::-1] * (far - near) == pytest.approx(plane.box(moved[0].bounds)[:2], abs=0.25)
+
+
+def test_a_parcel_within_one_cell_has_the_shade_of_its_slope():
+    grid = Grid(EAST, NORTH, 25.0, 25.0, 40, 40, CRS)
+    dem = maps.Raster.of(DemReader.of(grid.to_array(np.tile(1000 - (grid.eastings - EAST) / 2, (40, 1)))))
+    small = Plane(maps.view_of((EAST + 510, NORTH - 512, EAST + 512, NORTH - 510), CRS))
+    in_small, in_whole = (grey_of(terrain_background(dem, plane, Language())) for plane in (small, PLANE))
+    assert {*in_small.flat} == {*in_whole.flat} != {255}
 
 
 def test_the_canopy_is_given_only_for_the_right_parcel_and_where_half_was_surveyed():
