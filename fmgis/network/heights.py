@@ -33,7 +33,7 @@ class Heights:
     """`points` has a row for each point that a zenith angle reaches, and `differences` one for each sight.
 
     `reciprocal` sets the two ways of a line against each other. `routes` holds the misclosure of each route between
-    held heights, and of each loop. See docs/field-books.md.
+    held heights, and of each loop. See docs/methods/networks.md.
     """
 
     points: pd.DataFrame

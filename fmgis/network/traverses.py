@@ -19,7 +19,7 @@ from fmgis.network.traverse_search import NORTH, TraverseSearch
 
 @dataclass(frozen=True, eq=False)
 class Traverses:
-    """`misclosures` has a row for each `traverse`, and `sheets` one for each of its points; see docs/traverses.md."""
+    """`misclosures` has a row for each `traverse`, and `sheets` one for each of its points."""
 
     misclosures: pd.DataFrame
     sheets: pd.DataFrame
