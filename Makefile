@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint bench pictures
 
 demo: .venv-demo/ready
 	.venv-demo/bin/fmgis init .
@@ -24,6 +24,10 @@ lint: .venv-test/ready
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
+
+# The manual's pictures, and the results in its notebooks. Two of the pictures need Chromium.
+pictures: .venv-test/ready
+	PATH="$(CURDIR)/.venv-test/bin:$$PATH" .venv-test/bin/python -m docs.pictures.draw
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python benchmarks/all.py

@@ -17,6 +17,7 @@ from PIL import Image
 from docs.pictures import of_geodesy, of_parcels, of_terrain
 from fmgis.core.display import as_png
 from fmgis.sample.project import start_project
+from tests.docs.notebooks import without_progress
 
 FOLDER = Path(__file__).parent
 NOTEBOOKS = {path.stem: path for path in sorted(FOLDER.parent.glob("*.ipynb"))}
@@ -57,9 +58,11 @@ def store_results(file):
     notebook = nbformat.read(file, as_version=4)
     NotebookClient(notebook, record_timing=False, coalesce_streams=True).execute()
     notebook.metadata.language_info = {"name": "python"}  # without this computer's version
-    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        if png := output.get("data", {}).get("image/png"):
-            output.data["image/png"] = b64encode(with_a_palette(b64decode(png))).decode()
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = without_progress(cell.outputs)
+        for output in cell.outputs:
+            if png := output.get("data", {}).get("image/png"):
+                output.data["image/png"] = b64encode(with_a_palette(b64decode(png))).decode()
     nbformat.write(notebook, file)
     return file
 

@@ -8,13 +8,16 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.docs.notebooks import without_progress
+
 DOCS = Path(__file__).parents[2] / "docs"
 each_notebook = pytest.mark.parametrize("path", sorted(DOCS.glob("*.ipynb")), ids=lambda path: path.name)
 
 
 def kinds_shown(notebook):
     """For each cell, the kinds of its results: text, tables and pictures."""
-    return [{kind for output in cell.get("outputs", []) for kind in output.get("data", {})} for cell in notebook.cells]
+    results = [without_progress(cell.get("outputs", [])) for cell in notebook.cells]
+    return [{kind for output in outputs for kind in output.get("data", {})} for outputs in results]
 
 
 @each_notebook
@@ -32,7 +35,7 @@ def test_a_notebook_holds_no_trace_of_the_computer_that_ran_it(path):
     assert not any(cell.metadata for cell in notebook.cells)
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         texts = [output.get("text", ""), *(text for kind, text in output.get("data", {}).items() if "text" in kind)]
-        assert not re.search(r"(?<![\w<])/\w+/|[A-Z]:\\|0x[0-9a-f]{6}", " ".join(texts))
+        assert not re.search(r"(?<![\w<])/\w+/|[A-Z]:\\|0x[0-9a-f]{6}|<progress", " ".join(texts))
 
 
 @pytest.mark.slow
