@@ -152,7 +152,7 @@ function* placedLabels(context, parcels, ids, shapes, view) {
     const box = parcels.box(parcel);
     const [top, bottom] = [Math.max(box[1], view.box[1]), Math.min(box[3], view.box[3])];
     if ((bottom - top) * view.scale < 16) continue;
-    const stretches = [0.5, 0.35, 0.8, 0.2, 0.8].flatMap((share) => {
+    const stretches = [0.5, 0.35, 0.65, 0.2, 0.8].flatMap((share) => {
       const y = top + share * (bottom - top);
       return chunks(parcels.crossings(parcel, y), 2).map(([enters, leaves]) => {
         const [left, right] = [Math.max(enters, view.box[0]), Math.min(leaves, view.box[2])];
