@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint bench pictures
+.PHONY: demo test test-all lint docs pictures bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/fmgis init .
@@ -24,6 +24,11 @@ lint: .venv-test/ready
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
+
+docs: .venv-test/ready
+	$(call add_extra,docs)
+	PATH="$(CURDIR)/.venv-test/bin:$$PATH" .venv-test/bin/python docs/site/build.py
+	@echo "Open build/site/index.html. For its search, run: $(PYTHON) -m http.server -b localhost -d build/site"
 
 # The manual's pictures, and the results in its notebooks. Two of the pictures need Chromium.
 pictures: .venv-test/ready

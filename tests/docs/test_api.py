@@ -3,11 +3,13 @@
 import doctest
 import inspect
 import shutil
+from operator import attrgetter
 
 import griffe
 import pytest
 
 import fmgis
+from docs.site.build import DOCS, topics_in
 
 
 def public_names():
@@ -85,6 +87,12 @@ def test_gaps_in_a_docstring_are_found():
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_is_documented(name):
     assert gaps(PUBLIC[name]) == []
+
+
+def test_the_reference_lists_each_public_name_once():
+    topics = topics_in((DOCS / "api.md").read_text("utf-8"))
+    listed = [attrgetter(name)(fmgis) for names in topics.values() for name in names]
+    assert [name for name, thing in PUBLIC.items() if listed.count(thing) != 1] == []
 
 
 @pytest.fixture(scope="module")
