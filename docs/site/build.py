@@ -1,7 +1,7 @@
 """Build the manual as a site, in build/site: `make docs`.
 
-The pages in docs/ are plain Markdown. This adds what a site needs: the notebooks as pages, the pages at the repository's
-root, and a page of help for each topic of api.md.
+The pages in docs/ are plain Markdown. This adds what a site needs: the notebooks as pages, the pages at the
+repository's root, and a page of help for each topic of api.md.
 """
 
 import json

@@ -96,7 +96,7 @@ def read_parcels(
 
     See Also
     --------
-    measure_areas : The true areas of the parcels.
+    measure_area : The true areas of the parcels.
     write_layer : Write them in another format.
 
     Examples
