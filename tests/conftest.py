@@ -69,10 +69,13 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+def pytest_sessionstart():
+    gc.set_threshold(20_000)  # at the usual 700, the imports alone cause hundreds of garbage collections
+
+
 def pytest_collection_finish():
     """Otherwise every full garbage collection walks through all that the imports made."""
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)
