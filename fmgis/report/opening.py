@@ -19,5 +19,6 @@ def opening_of(findings: Sequence[str], warnings: int, all_clear: str | None, sa
         also = say("Read also {count:the warning|the # warnings} below.", count=warnings) if warnings else ""
         return Opening(lead, f"{'; '.join(findings)}. {also}".strip(), False)
     if warnings:
-        return Opening(lead, say("read {count:the warning|the # warnings} below.", count=warnings), False)
+        read = say("read {count:the warning|the # warnings} below.", count=warnings)
+        return Opening(lead, f"{read} {all_clear or ''}".strip(), False)
     return None if all_clear is None else Opening(say("Nothing needs attention."), all_clear, True)

@@ -14,6 +14,7 @@ from fmgis.core.path_arguments import FilePath
 from fmgis.core.records import RunStamp
 from fmgis.core.translation import Language
 from fmgis.report.letterhead import Office, Signatures
+from fmgis.report.notice_texts import MOST_NOTICES, balance_table, capped, texts_of, warnings_in
 from fmgis.report.opening import opening_of
 from fmgis.report.rendering import picture_of, template
 from fmgis.report.table_cells import column_of
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 ROWS_ON_A_SHEET = 40  # of A4: where a table to look things up in stops on paper
 
-_MOST_NOTICES = 40
 _FIRST_WARNINGS = 5  # more would push the headlines off the first sheet
 
 
@@ -101,7 +101,7 @@ class Page:
         Parameters
         ----------
         sentence : str
-            What follows those words: what was checked.
+            What was checked. It follows those words, and also stays if there are only warnings.
         """
         self._add("all_clear", text=sentence)
 
@@ -269,18 +269,19 @@ class Page:
         self._add("first_warnings", lines=warnings[:_FIRST_WARNINGS], count=len(warnings))
         lists = {
             say("Further warnings"): warnings[_FIRST_WARNINGS:],
-            say("Assumptions"): _lines(notices, "assumption", say),
-            say("Datum operations"): _lines(notices, "datum", say),
+            say("Assumptions"): texts_of(notices, "assumption", say),
+            say("Datum operations"): texts_of(notices, "datum", say),
         }
-        balances = [notice for notice in notices if notice.topic == "balance"]
-        if balances or any(lists.values()):
+        balances = balance_table(notices, say)
+        if len(balances) or any(lists.values()):
             self.section(say("Notes on this run"))
         for title, lines in lists.items():
             if lines:
                 self.subsection(title)
                 self.bullets(capped(lines, say))
-        if balances:
-            self._add_balances(balances)
+        if len(balances):
+            self.subsection(say("What was read"))
+            self.table(balances, most=MOST_NOTICES)
 
     def blank(self) -> "Page":
         """Keep a place, to fill later.
@@ -337,30 +338,8 @@ class Page:
         )
         return {"blocks": blocks, "opening": opening, "warnings": [line for block in told for line in block["lines"]]}
 
-    def _add_balances(self, balances: list[Notice]) -> None:
-        say = self.say
-        rows = [
-            (n.values["file"], say(str(n.values["unit"])), n.values["found"], n.values["used"], n.reasons(say) or "–")
-            for n in balances
-        ]
-        headings = [say("File"), say("Counted in"), say("Number found"), say("Number used"), say("Not used")]
-        self.subsection(say("What was read"))
-        self.table(pd.DataFrame(dict.fromkeys(rows).keys(), columns=headings), most=_MOST_NOTICES)
-
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})
-
-
-def warnings_in(notices: Iterable[Notice], say: Language) -> list[str]:
-    """Each once. A balance is one if something was left out unexpectedly."""
-    notices = list(notices)
-    return _lines(notices, "warning", say) + _lines((n for n in notices if not n.is_routine), "balance", say)
-
-
-def capped(lines: list[str], say: Language) -> list[str]:
-    if (more := len(lines) - _MOST_NOTICES) <= 0:
-        return lines
-    return [*lines[:_MOST_NOTICES], say("{count:# more is|# more are} in run.json.", count=more)]
 
 
 def add_map(page: Page, data: Mapping[str, Any], outlines: Sequence[str], caption: str) -> None:
@@ -377,10 +356,6 @@ def stamp_page(page: Page, run: RunStamp) -> Page:
 def write_page(page: Page, path: FilePath) -> None:
     """Write the page as one HTML file, whole or not at all."""
     atomic_files.write_text(path, page.html())
-
-
-def _lines(notices: Iterable[Notice], topic: str, say: Language) -> list[str]:
-    return list(dict.fromkeys(notice.text(say) for notice in notices if notice.topic == topic))
 
 
 def _flattened(blocks: list[dict[str, Any]]) -> Iterable[dict[str, Any]]:

@@ -27,7 +27,7 @@ def projections_page(
         "area of use": say("Over the CRS's area of use"),  # English: a key
     }
     page = Page(say("Distortion of map projections"), say, subtitle=regions[result.region])
-    ranking = _in_readable_units(result)
+    ranking = _in_readable_units(result, say)
     _add_headlines(page, result, ranking)
     if len(partial := ranking["projection"][ranking["coverage_percent"] < 100]):
         template = "{names} {count:does|do} not reach the whole region, so {count:its|their} means hold only for a part"
@@ -48,9 +48,9 @@ def projections_page(
     return page
 
 
-def _in_readable_units(result: ProjectionComparison) -> pd.DataFrame:
+def _in_readable_units(result: ProjectionComparison, say: Language) -> pd.DataFrame:
     """Survey grids differ by ppm, and world maps by percent."""
-    titles = [drawing.projection.title for drawing in result.drawings.values()]
+    titles = [say(drawing.projection.title) for drawing in result.drawings.values()]
     ranking = result.ranking.assign(projection=titles)
     if ranking["overall_percent"].iloc[0] >= 0.5:
         return ranking
@@ -132,7 +132,7 @@ def _add_table(page: Page, result: ProjectionComparison, projection: Projection)
     page.table(
         rows,
         headings,
-        caption=say("{projection}. A dash marks a pole, or a point off the map.", projection=projection.title),
+        caption=say("{projection}. A dash marks a pole, or a point off the map.", projection=say(projection.title)),
         decimals=decimals,
         sortable=True,
         most=_MOST_ROWS,

@@ -54,7 +54,7 @@ def test_a_triangle_as_it_is_worked_by_hand():
     ) in text
     # 5 % of 10, 2 % of 90, 1 % of 400 and 0.5 % of 110.
     assert "registered area|+2.56 m²|Allowed difference|6.85 m²" in text
-    assert "Nothing needs attention.|The difference is within the tolerance." in text
+    assert "Nothing on this sheet needs attention.|The difference is within the tolerance." in text
     assert "Parcel <i>7|" in text and "secondary sources" in text and "Approved by" in text
 
 

@@ -42,7 +42,7 @@ def test_only_a_page_that_vouches_for_it_says_that_nothing_needs_attention():
 )
 def test_a_warning_anywhere_below_is_in_the_opening(trouble):
     trouble(page := checked())
-    assert page.opening == "Needs attention: read the warning below."
+    assert page.opening == "Needs attention: read the warning below. All was checked."
     assert "Nothing needs" not in page.html()
 
 
@@ -89,7 +89,7 @@ def test_each_area_sheet_opens_with_its_own_verdict_and_the_cover_with_all():
     sheets = fmgis.area_sheets(parcels, rounding=0, language="tr", office="Emet", signatures={"Müdür": "A"})
     assert sheets.opening == "Dikkat: 25 no.lu parselin tapu alanı yanılma sınırı dışında."
     sound, outside = printed(sheets)
-    assert sound.startswith("|Emet|Alan hesap cetveli|24 no.lu parsel|Dikkat gerektiren bir durum yok.|")
+    assert sound.startswith("|Emet|Alan hesap cetveli|24 no.lu parsel|Bu cetvelde dikkat gerektiren bir durum yok.|")
     assert outside.startswith("|Emet|Alan hesap cetveli|25 no.lu parsel|Dikkat:|Fark yanılma sınırı dışındadır.|")
     assert "|Müdür|A|" in outside and "Onaylayan" not in outside
 

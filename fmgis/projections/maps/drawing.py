@@ -109,7 +109,7 @@ class Drawing:
 
     def _new_axes(self, say: Language) -> "Axes":
         axes = new_axes(say, 7.0, 0.65 + float(np.clip(6.9 * self.height_ratio, 1.5, 5.5)))
-        axes.set_title(self.projection.title, fontsize=10, color=INK, parse_math=False, wrap=True)
+        axes.set_title(say(self.projection.title), fontsize=10, color=INK, parse_math=False, wrap=True)
         return axes
 
     def _draw_base_map(self, axes: "Axes", weight: float) -> None:
@@ -168,13 +168,14 @@ def side_by_side(drawings: Sequence[Drawing], ranks: Sequence[int], language: La
     height_ratio = float(np.clip(np.median([drawing.height_ratio for drawing in drawings]), 0.3, 1.4))
     columns = min(len(drawings), 2 if height_ratio < 0.65 else 3)
     rows = math.ceil(len(drawings) / columns)
-    first = new_axes(Language(language), 7.0, rows * (min(6.8 / columns * height_ratio, 5.5) + 0.25))
+    say = Language(language)
+    first = new_axes(say, 7.0, rows * (min(6.8 / columns * height_ratio, 5.5) + 0.25))
     figure = first.figure
     first.remove()
     for place, (drawing, rank) in enumerate(zip(drawings, ranks, strict=True), start=1):
         axes = figure.add_subplot(rows, columns, place)
         drawing.draw_on(axes, weight=0.6)
-        title = "\n".join(textwrap.wrap(f"{rank}. {drawing.projection.title}", 96 // columns, max_lines=3))
+        title = "\n".join(textwrap.wrap(f"{rank}. {say(drawing.projection.title)}", 96 // columns, max_lines=3))
         axes.set_title(title, fontsize=8, color=INK, pad=3, parse_math=False)
     return figure  # type: ignore[return-value]
 

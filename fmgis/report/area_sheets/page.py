@@ -18,7 +18,8 @@ from fmgis.report.area_sheets import wording
 from fmgis.report.area_sheets.sketch import parcel_sketch, split_sketch
 from fmgis.report.findings import flag_faults, outside_tolerance
 from fmgis.report.letterhead import Office, Signatures
-from fmgis.report.page import ROWS_ON_A_SHEET, Page, warnings_in
+from fmgis.report.notice_texts import warnings_in
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.rendering import template
 
 _SPLIT_COLUMNS = ("parent_m2", "parts_m2", "difference_m2", "tolerance_m2", "uncovered_m2", "beyond_m2", "overlap_m2")
@@ -121,13 +122,13 @@ class AreaSheets(Page):
             (each, parcel_sketch(each, say), wording.of_sheet(each, settings, say)) for each in self.papers.sheets
         ]
         # A warning about the data belongs on every sheet, but one about certain parcels on nobody else's.
-        general = warnings_in((each for each in self.heard if not each.values.keys() & {"parcel", "parcels"}), say)
         count, roles = len(self.parcels), [say("Calculated by"), say("Checked by"), say("Approved by")]
+        general = (each for each in self.heard if count == 1 or not each.values.keys() & {"parcel", "parcels"})
         return template("area_sheets.html").render(
             self._content(),
             splits=splits,
             sheets=sheets,
-            general=general,
+            general=warnings_in(general, say),
             has_cover=count > 1,
             prints_cover=count >= _FEWEST_ON_A_COVER or count > len(sheets),
             signing=roles if self.signatures is None else self.signatures,

@@ -31,7 +31,7 @@ class Wording(NamedTuple):
         passed = [sentence for sentence, passes in self.verdicts if passes]
         if not (failed or warnings):
             text = " ".join(passed) or say("There is no registered area to check.")
-            return Opening(say("Nothing needs attention."), text, True)
+            return Opening(say("Nothing on this sheet needs attention."), text, True)
         also = [say("Read {count:the warning|the # warnings} below.", count=warnings)] if warnings else []
         return Opening(say("Needs attention:"), " ".join([*failed, *also, *passed]), False)
 

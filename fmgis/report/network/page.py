@@ -12,7 +12,8 @@ from fmgis.report.network.field_work import heights_section, rounds_section, sta
 from fmgis.report.network.findings import flag_adjustment
 from fmgis.report.network.headings import DECIMALS, UNIT_SIGNS, headings
 from fmgis.report.network.tables import Tables, points_as_shown
-from fmgis.report.page import ROWS_ON_A_SHEET, Page, warnings_in
+from fmgis.report.notice_texts import warnings_in
+from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
 _MOST_SETS = 200
 _MOST_PRINTED_POINTS = 200

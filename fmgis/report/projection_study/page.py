@@ -1,9 +1,11 @@
 """The projection study's page: the answer first, and then Kurtipek's tables and charts."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from fmgis.areas import plots
@@ -26,7 +28,7 @@ from fmgis.report.regional.headings import translate_statuses, true_area_explain
 _MOST_ROWS = 30
 _LEAST_SHOWN_M2 = 0.005  # a smaller difference is printed as zero
 _MOST_DRAWN = 2500  # few enough for the map to draw outlines, not dots
-_METHODS_PER_TABLE = 6  # what fits across A4
+_METHODS_PER_TABLE = 8  # what fits across A4
 
 
 def projection_report(
@@ -184,8 +186,8 @@ def _add_parcels(page: Page, study: StudyTables, largest: pd.DataFrame) -> None:
         caption = say("Differences by {methods}.", methods=", ".join(plots.method_title(m, say) for m in some))
         page.figure(plots.parcels_chart(by_parcel, some, say.code), caption)
     columns = [f"{method}_difference_m2" for method in others]
-    for start in range(0, len(columns), _METHODS_PER_TABLE):
-        headings = study.headings_of(say, "parcel_id", f"{reference}_m2", *columns[start : start + _METHODS_PER_TABLE])
+    for share in np.array_split(columns, math.ceil(len(columns) / _METHODS_PER_TABLE)) if columns else ():
+        headings = study.headings_of(say, "parcel_id", f"{reference}_m2", *share.tolist())
         caption = say("The reference area, and each method's difference from it.")
         page.table(by_parcel, headings, caption=caption, total=count)
 

@@ -43,8 +43,6 @@ def add_changes(page: Page, changes: Mapping[str, Any] | None) -> None:
             say("Unchanged parcels with new terrain statistics: {recomputed:,}.", **changes),
             say("Those follow from the DEM, and make no new version of a parcel."),
         )
-    if parcels := [parcel for parcel in changes.get("parcels", ()) if parcel["change"] != "recomputed"]:
-        _add_changed_parcels(page, parcels, changes["added"] + changes["changed"] + changes["retired"])
     if changes.get("lineage"):
         _add_lineage(page, changes)
 
@@ -56,8 +54,12 @@ def _load_and_time(say: Language, changes: Mapping[str, Any]) -> str:
     return say("These are the changes of load {number}, made at {time} UTC.", **values)
 
 
-def _add_changed_parcels(page: Page, parcels: list[Mapping[str, Any]], total: int) -> None:
-    say = page.say
+def add_changed_parcels(page: Page, changes: Mapping[str, Any] | None) -> None:
+    parcels = [parcel for parcel in (changes or {}).get("parcels", ()) if parcel["change"] != "recomputed"]
+    if not (changes and parcels):
+        return
+    say, total = page.say, changes["added"] + changes["changed"] + changes["retired"]
+    page.subsection(say("Changes in the cadastre"))
     rows = pd.DataFrame(parcels, columns=["parcel_id", "change", "old_m2", "new_m2", "detail"])
     rows = rows.astype({"old_m2": float, "new_m2": float})
     gain = rows.new_m2.fillna(0) - rows.old_m2.fillna(0)

@@ -11,7 +11,8 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.translation import Language
 from fmgis.report.findings import flag_faults
-from fmgis.report.page import Page, capped, warnings_in
+from fmgis.report.notice_texts import capped, warnings_in
+from fmgis.report.page import Page
 from fmgis.report.regional.totals import STATUSES, Totals
 
 _CHANGES = ("added", "changed", "retired", "split", "merged", "renumbered", "redivided", "recomputed")

@@ -18,7 +18,7 @@ from fmgis.report.findings import flag_faults
 from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.regional import canopy, dem_error, headings, maps
 from fmgis.report.regional.area_comparison import add_comparison
-from fmgis.report.regional.cadastre_changes import add_changes
+from fmgis.report.regional.cadastre_changes import add_changed_parcels, add_changes
 from fmgis.report.regional.interactive_map.block import add_interactive_map
 from fmgis.report.regional.interactive_map.reading import read_for_maps
 from fmgis.report.regional.parcel_shapes import ParcelShapes
@@ -80,7 +80,9 @@ def regional_report(
     if reader and totals.covered_parcels:
         _add_terrain_table(page, totals)
     canopy.add_stands(page, stands)
-    add_changes(cadastre, changes() if changes else None)
+    load = changes() if changes else None
+    add_changes(cadastre, load)
+    add_changed_parcels(page, load)
     page.notices(notices())
     return page
 
