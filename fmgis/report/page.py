@@ -22,7 +22,7 @@ from fmgis.report.table_cells import column_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ROWS_ON_A_SHEET = 40  # of A4: where a table to look things up in stops on paper
+ROWS_ON_A_SHEET = 30  # of A4, with a heading and the signatures: where a table for reference stops on paper
 
 _FIRST_WARNINGS = 5  # more would push the headlines off the first sheet
 
