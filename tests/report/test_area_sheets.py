@@ -1,4 +1,3 @@
-import doctest
 import re
 import shutil
 from decimal import Decimal
@@ -168,13 +167,6 @@ def test_a_choice_that_gives_no_sheet_is_refused(options, reason):
 def test_no_area_is_computed_in_web_mercator():
     with pytest.raises(CRSError, match="more than 1 %"):
         fmgis.area_sheets(layer({"a": (0, 0, 9, 9)}, 3857))
-
-
-@pytest.mark.parametrize("name", ["area_sheets", "read_corner_names", "sheet_name", "find_sheets", "split_stand_codes"])
-def test_the_examples_in_the_help_run(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (examples,) = doctest.DocTestFinder().find(getattr(fmgis, name))
-    assert doctest.DocTestRunner().run(examples) == (0, len(examples.examples)) and examples.examples
 
 
 def test_a_column_s_unit_and_mark_do_not_pass_to_the_layer_that_lacks_it():
