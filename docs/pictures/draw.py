@@ -41,16 +41,16 @@ PICTURES = {
 }
 
 
-def with_a_palette(png):
+def with_a_palette(png, colours=128):
     """The same picture in far fewer bytes."""
     picture, smaller = Image.open(BytesIO(png)).convert("RGB"), BytesIO()
-    picture.quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1).save(smaller, "png", optimize=True)
+    picture.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1).save(smaller, "png", optimize=True)
     return smaller.getvalue()
 
 
 def draw(name):
     drawn, file = PICTURES[name](), FOLDER / f"{name}.png"
-    file.write_bytes(with_a_palette(drawn if isinstance(drawn, bytes) else as_png(drawn, dpi=110)))
+    file.write_bytes(with_a_palette(drawn, 256) if isinstance(drawn, bytes) else with_a_palette(as_png(drawn, dpi=110)))
     return file
 
 

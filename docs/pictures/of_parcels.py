@@ -89,6 +89,7 @@ def report_html():
 @contextmanager
 def opened_report():
     with TemporaryDirectory() as folder, running(Path(folder)) as browser:
+        browser.call("Emulation.setScrollbarsHidden", hidden=True)
         browser.open(report_html(), width=1000, height=720)
         wait_for_the_map(browser)
         yield browser
@@ -105,6 +106,7 @@ def report():
 
 def interactive_map():
     with opened_report() as browser:
+        browser.choose(".map [name=colour]", "stand_type")
         browser.fill(".map input", "1")
         browser.press("Enter")
         wait_for_the_map(browser)
