@@ -47,7 +47,8 @@ def notebook_page(notebook):
         parts.append(f"```python\n{source}\n```" if cell["cell_type"] == "code" else source)
         for output in cell.get("outputs", []):
             picture = PAGES / f"{notebook.stem}-{len(parts)}.png"
-            parts.append(f'<div class="result">{result_html(output, picture)}</div>')
+            if "<progress" not in (html := result_html(output, picture)):
+                parts.append(f'<div class="cell-output">{html}</div>')
     return "\n\n".join([*parts, f"[Download this notebook]({notebook.name})\n"])
 
 
