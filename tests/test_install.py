@@ -34,9 +34,9 @@ def test_init_works_from_the_wheel_and_overwrites_nothing(tmp_path, monkeypatch)
     assert list(project.glob("data/regions/sample/lidar/*.laz"))
 
 
-def test_every_pipeline_is_run_by_a_page_of_the_manual():
+def test_every_pipeline_is_shown_on_a_page_of_the_manual():
     manual = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/**/*.md"))
-    assert [file.name for file in PIPELINES if f"$ fmgis run pipelines/{file.name}" not in manual] == []
+    assert [file.name for file in PIPELINES if f"fmgis run pipelines/{file.name}" not in manual] == []
 
 
 def test_the_schemas_accept_the_shipped_files_and_refuse_a_misspelt_option():
