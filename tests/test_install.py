@@ -39,6 +39,7 @@ def test_every_pipeline_is_shown_on_a_page_of_the_manual():
     assert [file.name for file in PIPELINES if f"fmgis run pipelines/{file.name}" not in manual] == []
 
 
+@pytest.mark.slow
 def test_the_schemas_accept_the_shipped_files_and_refuse_a_misspelt_option():
     def read(path):
         return json.loads(json.dumps(YAML(typ="safe").load(path)))

@@ -53,6 +53,7 @@ def test_a_shapefiles_side_file_counts_as_content(region):
     np.testing.assert_allclose(after / before, 1 / 0.9996**2, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_broken_tile_fails_its_region_alone(region):
     other = region.with_name("simav")
     write_parcels(other)

@@ -60,6 +60,7 @@ def test_a_released_store_is_read_and_its_digests_still_match(sample):
     ]
 
 
+@pytest.mark.slow
 def test_every_load_of_version_1_exports_as_it_did_and_the_store_goes_on(sample):
     """It has loads of terrain statistics alone, a rejection, a revert, a split and a partial load."""
     store, other_dump = sample("cadastre_v1_loads"), sample("cadastre_v1_loads")
@@ -83,6 +84,7 @@ def test_every_load_of_version_1_exports_as_it_did_and_the_store_goes_on(sample)
     assert cadastre.verify().ok
 
 
+@pytest.mark.slow
 def test_a_store_of_version_2_is_read_whole(sample):
     cadastre = sample("cadastre_v2").cadastre
     assert_as_released(cadastre, "cadastre_v2", loads=(2, 6, 9, 10, 11))
@@ -94,6 +96,7 @@ def test_a_store_of_version_2_is_read_whole(sample):
     assert cadastre.verify().ok
 
 
+@pytest.mark.slow
 def test_a_store_of_version_3_is_read_whole_and_its_seals_still_hold(sample):
     store = sample("cadastre_v3")
     assert_as_released(store.cadastre, "cadastre_v3")
@@ -102,6 +105,7 @@ def test_a_store_of_version_3_is_read_whole_and_its_seals_still_hold(sample):
     assert store.cadastre.verify().ok
 
 
+@pytest.mark.slow
 def test_where_no_seal_tells_which_id_is_right_the_layer_is_not_rebuilt(sample):
     store = sample("cadastre_v2")
     store.tamper("cadastre_parcels", "UPDATE cadastre_parcels SET parcel_id = '77' WHERE parcel_id = '7'")
@@ -110,6 +114,7 @@ def test_where_no_seal_tells_which_id_is_right_the_layer_is_not_rebuilt(sample):
     assert store.cadastre.verify(repair=True).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [".sql"], indirect=True)
 def test_a_mere_reader_reads_version_1_as_it_is_and_keeps_the_right_after_its_migration(sample, monkeypatch):
     store, reader = sample("cadastre_v1_loads"), 'Okur "1"'

@@ -15,12 +15,7 @@ from fmgis.terrain.products import zonal_statistics
 from tests.cadastre.stands import EAST, NORTH, assert_same, counts, edited, stands, terrain
 
 
-@pytest.fixture(params=["geopackage", "postgis"])
-def place(request):
-    """As for the other modules, but `make test` takes these tests on PostGIS too."""
-    return request.getfixturevalue(request.param)
-
-
+@pytest.mark.parametrize("place", ["geopackage", "postgis"], indirect=True)  # not slow: `make test` takes both
 def test_a_load_says_what_it_changed_and_history_says_the_same(place):
     start = datetime.now(UTC) - timedelta(seconds=1)
     assert counts(place.load(stands(), source="orman.shp")) == (20, 0, 0, 0, 0)

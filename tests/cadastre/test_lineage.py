@@ -47,6 +47,7 @@ def links(load):
     return load.lineage.set_index(["old_id", "new_id", "kind"])["area_m2"].to_dict()
 
 
+@pytest.mark.slow
 def test_the_commands_and_the_report_say_what_became_of_each_parcel_and_on_whose_decision(place):
     place.load(stands())
     decision = "--decision-date", "02.03.2026", "--decision-reference", "2026/114 <K>"
@@ -69,6 +70,7 @@ def test_the_commands_and_the_report_say_what_became_of_each_parcel_and_on_whose
     assert links(place.cadastre.revert(1))["101", "1", "merge"] == pytest.approx(4000, rel=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [4326, 2320])
 def test_a_resurvey_at_the_same_time_and_small_batches_change_no_link(geopackage, monkeypatch, crs):
     for module in partitions, ground, lineage:
@@ -125,6 +127,7 @@ def test_a_citys_known_split_and_merge_are_found_and_its_shift_makes_none(geopac
     assert not found[["old_id", "new_id"]].isin(unchanged).any(axis=None)
 
 
+@pytest.mark.slow
 def test_with_new_numbers_too_the_shifted_parcels_are_only_renumbered(geopackage, editions):
     old, new = editions
     same = only_shifted(old, new)[:1000]

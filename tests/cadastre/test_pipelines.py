@@ -50,6 +50,7 @@ def dataset(folder, **entry):
     return open_catalog(folder / "own.yaml").dataset("it", "the test")
 
 
+@pytest.mark.slow
 def test_the_main_job_loads_a_geopackage_and_reports_the_nights_changes(project, monkeypatch):
     assert run("regional", points=None).load("changes")["added"] == 20
     edited(stands()).to_file("orman.gpkg")
@@ -79,6 +80,7 @@ def test_without_an_id_nothing_is_loaded_and_the_run_says_so(project):
     assert statuses(run(id=None)) == {"cadastre": "cached"}
 
 
+@pytest.mark.slow
 def test_regions_that_share_a_store_do_not_make_each_other_run(project, place):
     shared = {"cadastre": place.address, "cadastre_schema": place.schema}
     assert [statuses(run(region=region, **shared))["cadastre"] for region in "abab"] == ["ran"] * 2 + ["cached"] * 2

@@ -54,6 +54,7 @@ def test_attributes_keep_their_types(place):
     assert pd.Timestamp(second[5]) == datetime(2020, 1, 2, 0, 4, 5, 678000, UTC)
 
 
+@pytest.mark.slow
 @given(st.one_of(*(st.lists(st.none() | kind, max_size=5) for kind in (
     st.text(), st.floats(allow_nan=False), st.integers(-(2**63) + 1, 2**63 - 1), st.booleans(), st.binary(),
     st.datetimes(datetime(1700, 1, 1), datetime(2200, 1, 1)),

@@ -22,6 +22,7 @@ def faults_in(said):
     return " ".join(said.split())
 
 
+@pytest.mark.slow
 def test_each_fault_of_the_map_layer_is_named_and_repaired(store):
     sound = store.dump()
     assert "is sound: 3 loads, 22 parcels" in store.command("verify")
@@ -85,6 +86,7 @@ def test_each_fault_of_the_history_is_named_and_nothing_is_rebuilt_from_it(store
     assert store.cadastre.verify().faults["examples"].tolist() == ["cadastre_lineage"]
 
 
+@pytest.mark.slow
 def test_an_edit_of_any_table_of_the_history_breaks_its_loads_seal_and_the_layer_is_kept(place):
     place.load(stands(3), terrain=terrain(stands(3)))
     place.load(split(stands(3), 1, [1, 4]))
@@ -108,6 +110,7 @@ def test_an_edit_of_any_table_of_the_history_breaks_its_loads_seal_and_the_layer
     }
 
 
+@pytest.mark.slow
 def test_a_layer_that_a_gis_cannot_find_or_search_is_named_and_repaired(place):
     place.load(stands(2))
     damages = ["DROP INDEX cadastre_parcels_geom"]

@@ -43,6 +43,7 @@ def test_a_pipeline_that_would_write_its_layer_over_a_cadastre_is_refused(store,
     assert target.read_bytes() == store.read_bytes() if exists else not target.exists()
 
 
+@pytest.mark.slow
 def test_a_command_writes_none_of_its_results_if_one_would_replace_a_cadastre(store, new_project, tmp_path):
     (results := tmp_path / "results").mkdir()
     shutil.copy(store, results / "network.gpkg")

@@ -88,6 +88,7 @@ def test_a_selection_has_the_columns_of_the_whole_from_a_file_and_from_the_spool
         assert len(read_rows(source.without_geometry().select([]).parts[-1])) == 2
 
 
+@pytest.mark.slow
 @given(order=st.lists(st.integers(0, 4), min_size=1, max_size=8))
 def test_the_parts_of_one_large_row_group_are_right_in_any_order(one_row_group, order):
     with ThreadPoolExecutor(3) as threads:

@@ -118,6 +118,7 @@ def test_a_sight_without_a_distance_takes_its_length_from_the_coordinates(tmp_pa
     assert result.heights.reciprocal["misclosure_mm"].abs().max() < 0.1
 
 
+@pytest.mark.slow
 def test_raw_field_books_return_the_truth_within_their_stated_errors(tmp_path):
     scores, shown = [], []
     for seed in range(6):

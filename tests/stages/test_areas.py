@@ -62,6 +62,7 @@ def test_study_of_the_sample_finds_its_two_wrong_registered_areas(new_project, t
     assert [heading for heading in headings if "_" in heading] == []
 
 
+@pytest.mark.slow
 def test_study_follows_the_thesis_on_a_faulty_layer_in_degrees(new_project, tmp_path):
     shapes = [*study_parcels(2), bow_tie(), None]
     layer = gpd.GeoDataFrame(

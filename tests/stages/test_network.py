@@ -95,6 +95,7 @@ def test_the_command_never_overwrites_its_input(project):
     assert "is an input" in commands.fmgis("adjust", folder, "-o", folder, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_raw_traverse_its_sheets_and_a_stake_out_list(tmp_path):
     tables, truth = traverse_tables()
     book, out = FieldBook(tables, truth).write(tmp_path / "karne"), tmp_path / "out"

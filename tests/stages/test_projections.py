@@ -34,6 +34,7 @@ def test_doubtful_places_are_refused(tmp_path, text, message):
         read_places(str(tmp_path / "places.txt"))
 
 
+@pytest.mark.slow
 def test_the_pipeline_ranks_and_draws_without_a_layer(tmp_path):
     shutil.copy(ROOT / "catalog.yaml", tmp_path)
     shutil.copytree(ROOT / "pipelines", tmp_path / "pipelines")

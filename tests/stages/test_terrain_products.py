@@ -28,6 +28,7 @@ def write_las(path, xyz, classification):
     las.write(path)
 
 
+@pytest.mark.slow
 def test_the_pipeline_gives_every_product_of_a_plane(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "catalog.yaml", tmp_path)

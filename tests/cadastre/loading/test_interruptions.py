@@ -61,6 +61,7 @@ def test_a_killed_client_leaves_the_store_as_it_was(place):
     assert counts(place.load(edited(stands()))) == (1, 2, 1, 17, 0)
 
 
+@pytest.mark.slow
 def test_a_stopped_server_leaves_the_store_as_it_was(server, postgis, before_commit):
     postgis.load(stands())
     before = postgis.dump()

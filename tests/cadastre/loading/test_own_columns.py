@@ -56,6 +56,7 @@ def test_a_note_that_is_typed_into_an_export_changes_that_parcel_alone(geopackag
     assert geopackage.cadastre.export(figures=False)["note"].dropna().tolist() == ["Mahkeme kararı"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")  # GDAL's, of the names that it cuts
 def test_what_a_shapefile_or_geojson_does_to_an_export_is_no_change(place):
     long = {"Meşcere Tipi Kodu": "Çkbc2", "Meşcere Tipi Adı": "Ç" * 200, "surface_m2": 5.0, "geodesic_m2": 1e-17}

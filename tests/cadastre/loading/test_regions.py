@@ -8,6 +8,7 @@ from tests.cadastre.stands import assert_same, code_in, edited, shifted, stands
 pytestmark = pytest.mark.usefixtures("in_a_folder")
 
 
+@pytest.mark.slow
 def test_a_renamed_region_keeps_its_versions_and_its_past(place):
     place.load(stands())
     place.load(edited(stands()))

@@ -113,6 +113,7 @@ def check_against_geos(parcels, zones):
         assert pieces["grid_m2"].to_numpy() == pytest.approx(drawn, abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.sampled_from(KINDS), st.integers(0, 10_000), st.sampled_from([5254, 5252]))
 def test_pieces_are_valid_add_up_and_equal_those_of_geos(kind, seed, crs):

@@ -38,6 +38,7 @@ def warnings(steps):
     return [str(notice) for step in steps.values() for notice in step.notices]
 
 
+@pytest.mark.slow
 def test_every_file_of_the_sample_that_can_meet_another_is_known(new):
     files = [file for file in Path("data").rglob("*.*") if "networks" not in file.parts and file.suffix != ".prj"]
     assert [file for file in files if not is_synthetic(file)] == []

@@ -138,6 +138,7 @@ def test_the_report_states_each_number(parcels):
     assert "synthetic" not in text.lower()
 
 
+@pytest.mark.slow
 def test_the_turkish_report_works_offline_with_no_english_and_nothing_too_wide(parcels, browser):
     page = report(parcels, DEM, ACCURACY, CHANGES.copy, language="tr")
     text = text_of(page)

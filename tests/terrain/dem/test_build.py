@@ -57,6 +57,7 @@ def test_a_tilted_plane_is_reproduced_at_cell_centres(resolution):
     np.testing.assert_allclose((dem.x / resolution) % 1, 0.5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_dem_is_the_predicted_surface_for_any_tile_size_workers_and_order_of_files():
     parts = strip(2)
     points, dem = np.vstack(parts), build_dem(cloud(parts), 2.0).compute()
