@@ -20,12 +20,13 @@ from fmgis.terrain.points.contour_tin import ContourTin, Gaps, Sides
 _KNEE = 0.7  # intervals from the nearest contour, beyond which a height is bent to stay short of the next one
 _UNKNOWN = 0.29  # intervals: the standard deviation of a height of which only the interval is known, 1 / √12
 _LEEWAY = 0.1  # intervals by which a height may leave its band: a triangle cuts across the bends of a line
-_ERROR_FLOOR = 0.01  # intervals: a line is drawn as chords, and its points are thinned
+_ERROR_FLOOR = 0.02  # intervals: a line is drawn as chords, and its points are thinned
 # A gap's width is its radius in distances between the contours at its rim. Even ground has 0.5, and a round summit that
 # takes up a whole interval 2.4. Between each pair of widths a gap comes to count as open, and as flat.
 _OPEN, _FLAT = (0.9, 1.5), (2.0, 3.0)
 _DOUBT = 0.5  # of the rise from the rim of an open gap: the ground may as well level off at once
 _RIM = 0.7  # distances between contours, over which the slope joins a flat
+_TRUSTED = 1.5  # root squares from a contour, beyond which it limits nothing
 _SPOTS = 8  # the nearest spot heights, which give a flat its level
 
 
@@ -57,8 +58,8 @@ class BetweenContours:
         if not (len(rows) and self._contours.intervals.any()):
             return found
         xy, nearest, gaps = xy[rows], self._nearest(xy[rows]), self._gaps()
-        heights, variances = _within_interval(found[0, rows], found[1, rows], nearest)
-        heights, variances = _within_band(heights, variances, *self._contours.bands(xy, self._root))
+        bands = self._contours.bands(xy, self._root)
+        heights, variances = _within_levels(found[0, rows], found[1, rows], nearest, *bands)
         heights, variances = self._with_flats(xy, nearest, gaps, heights, variances)
         # A place that is far from the contours and in no gap between them lies beyond their sheet, where none is drawn.
         far = np.flatnonzero(nearest.distances > nearest.across)
@@ -106,11 +107,11 @@ class BetweenContours:
     def _trust(self, xy: np.ndarray, nearest: _Nearest) -> np.ndarray:
         """From 1 to 0 towards ground whose contours are not drawn: far from all, or by spot heights that defy them."""
         trust, root, spots = (
-            _ramp(nearest.distances / self._root, (1.5, 1)),
+            _ramp(nearest.distances / self._root, (_TRUSTED, 1)),
             self._root,
             self._nearest(self._spots[:, :2]),
         )
-        defiant = (np.abs(self._spots[:, 2] - spots.levels) > spots.intervals) & (spots.distances < 1.5 * root)
+        defiant = (np.abs(self._spots[:, 2] - spots.levels) > spots.intervals) & (spots.distances < _TRUSTED * root)
         if not defiant.any():
             return trust
         to_spot = KDTree(self._spots[defiant, :2]).query(xy)[0]
@@ -122,11 +123,11 @@ class BetweenContours:
         if len(self._spots):
             distances, levels, intervals, across = self._nearest(self._spots[:, :2])
             lows = levels - intervals * (self._spots[:, 2] < levels)
-            across[(distances > self._root) | (np.abs(self._spots[:, 2] - levels) > intervals)] = np.inf
+            across[(distances > _TRUSTED * self._root) | (np.abs(self._spots[:, 2] - levels) > intervals)] = np.inf
             sides = np.empty((3, len(self._on_contour)))
             sides[:, self._on_contour] = self._contours.sides
-            sides[:, ~self._on_contour] = across, lows, lows + intervals
-            around = Gaps(self._spots[:, :2], distances, across, lows, lows + intervals)
+            sides[:, ~self._on_contour] = np.where(distances > self._root, np.inf, across), lows, lows + intervals
+            around = Gaps(self._spots[:, :2], distances.clip(max=self._root), across, lows, lows + intervals)
             gaps = Gaps(*map(np.concatenate, zip(gaps, self._all.gaps(Sides(*sides)), around, strict=True)))
         gaps = gaps.select(np.isfinite(gaps.across) & (gaps.radii <= self._root))
         if not self.breaklines:
@@ -165,25 +166,23 @@ class BetweenContours:
         return levels, 1 / (1 + weights.sum(axis=1) / (prior + 1 / (to_contour + 1e-6) ** 2))
 
 
-def _within_interval(heights: np.ndarray, errors: np.ndarray, nearest: _Nearest) -> tuple[np.ndarray, np.ndarray]:
-    """Heights and variances. The ground does not reach the level of the next contour, or that would be drawn there."""
-    intervals = nearest.intervals
-    excess = (np.abs(heights - nearest.levels) / intervals - _KNEE).clip(0)
-    cut = excess - (1 - _KNEE) * excess / (1 - _KNEE + excess)  # to a hyperbola, so that no summit becomes flat
+def _within_levels(
+    heights: np.ndarray, errors: np.ndarray, nearest: _Nearest, lows: np.ndarray, highs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and variances. Between two contours the ground lies between their levels, `lows` and `highs`. Anywhere
+    it stays short of the level beyond the nearest contour, or that would be drawn there."""
+    levels, intervals = nearest.levels, nearest.intervals
+    free = heights.clip(lows, highs).clip(levels - _KNEE * intervals, levels + _KNEE * intervals)
+    excess, leeway = heights - free, _LEEWAY * (highs - lows)
+    room = np.where(
+        excess > 0,
+        np.minimum(highs + leeway, levels + intervals) - free,
+        free - np.maximum(lows - leeway, levels - intervals),
+    ).clip(1e-9)
+    held = free + excess * room / (room + np.abs(excess))  # a hyperbola, so that no summit becomes flat
     variances = errors**2 / (1 + (errors / (_UNKNOWN * intervals)) ** 2) + (_ERROR_FLOOR * intervals) ** 2
     # A spline that had to be cut is wrong about the ground there, which may lie anywhere in the interval.
-    variances += (cut.clip(max=1.5 * _UNKNOWN) * intervals) ** 2
-    return heights - np.sign(heights - nearest.levels) * cut * intervals, variances
-
-
-def _within_band(
-    heights: np.ndarray, variances: np.ndarray, lows: np.ndarray, highs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Between two contours the ground lies between their levels. A spline that rings out of them is turned back."""
-    interval = np.where(np.isfinite(lows), highs - lows, 0)
-    held = heights.clip(lows - _LEEWAY * interval, highs + _LEEWAY * interval)
-    turn = (heights - held).clip(-interval / 2, interval / 2)
-    return held - turn, np.maximum(variances, np.minimum(np.abs(turn), _UNKNOWN * interval) ** 2)
+    return held, variances + np.minimum(np.abs(heights - held), 1.5 * _UNKNOWN * intervals) ** 2
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
