@@ -13,8 +13,9 @@ from fmgis.areas.comparison import describe_cell
 from fmgis.areas.measure import parcel_ids
 from fmgis.core.name_matching import did_you_mean, fold, listing
 from fmgis.core.notices import collecting, notify
-from fmgis.core.number_parsing import DecimalMark, NumberTexts, parse_numbers
+from fmgis.core.number_parsing import NumberTexts, parse_numbers
 from fmgis.core.partitions import PartitionedLayer
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
 from fmgis.geodesy.ellipsoid import GRS80

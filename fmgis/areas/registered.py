@@ -20,8 +20,8 @@ from fmgis.areas.standard_error import area_gradients
 from fmgis.core.columns import TEXT
 from fmgis.core.name_matching import did_you_mean, fold, listing
 from fmgis.core.notices import notify
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.rounding import rounding_columns, rounding_steps
 

@@ -5,7 +5,7 @@ import numpy as np
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
-from fmgis.terrain.dem.input_points import GroundPoints
+from fmgis.terrain.dem.ground_points import GroundPoints
 from fmgis.terrain.points.cache import CachedSource
 from fmgis.terrain.points.cloud import LATER_RETURN, OF_SEVERAL, ON_BUILDING, ON_GROUND
 from fmgis.terrain.points.density import PointCounts

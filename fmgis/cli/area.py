@@ -40,7 +40,7 @@ def area(
     from fmgis.areas.measure import measure_layer, warn_and_total
     from fmgis.areas.methods import MethodSettings, parse_methods
     from fmgis.core.atomic_files import refuse_to_overwrite, temporary_folder
-    from fmgis.io.files.arrow_rows import check_suffix
+    from fmgis.io.files.paths import check_suffix
     from fmgis.io.tables.write import TABLE_SUFFIXES, write_table
     from fmgis.io.vector.parcels import open_parcels, parcel_files
 

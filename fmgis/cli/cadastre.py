@@ -370,7 +370,7 @@ def _read_columns(path: Path) -> dict[str, str]:
 def _check_output(output: Path | None, inputs: list[Path], *, is_layer: bool) -> None:
     """Before any work: a load must not succeed and then fail to report."""
     from fmgis.core.atomic_files import refuse_to_overwrite
-    from fmgis.io.files.arrow_rows import check_suffix
+    from fmgis.io.files.paths import check_suffix
     from fmgis.io.tables.write import TABLE_SUFFIXES
     from fmgis.io.vector.write import LAYER_SUFFIXES
 

@@ -47,8 +47,7 @@ def canopy(
     from fmgis.canopy.survey import Survey
     from fmgis.core.array_store import ArrayStore
     from fmgis.core.atomic_files import move_together, refuse_to_overwrite, temporary_folder
-    from fmgis.io.files.arrow_rows import check_suffix
-    from fmgis.io.files.paths import once_for_all_files
+    from fmgis.io.files.paths import check_suffix, once_for_all_files
     from fmgis.io.geotiff import write_raster
     from fmgis.io.points.read import open_points, point_files
 

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     import geopandas as gpd
     import pyproj
 
+    from fmgis.io.files.options import ReadOptions
+    from fmgis.terrain.points.cloud import PointCloud
+
 
 @app.command()
 def dem(
@@ -80,12 +83,9 @@ def dem(
     from fmgis.core.array_store import ArrayStore
     from fmgis.core.atomic_files import move_together, refuse_to_overwrite, temporary_folder, write_text
     from fmgis.core.records import record_json
-    from fmgis.io.breaklines import breaklines_for
     from fmgis.io.cog import write_cog
-    from fmgis.io.files.arrow_rows import check_suffix
-    from fmgis.io.files.paths import once_for_all_files
+    from fmgis.io.files.paths import check_suffix, once_for_all_files
     from fmgis.io.points.read import open_points, point_files
-    from fmgis.io.vector.parcels import parcel_files
     from fmgis.terrain.dem.plan import DemPlan
     from fmgis.terrain.multiquadric.estimator import Multiquadric
 
@@ -96,14 +96,13 @@ def dem(
         check_suffix(accuracy, (".json",), tr("the accuracy record"))
     if uncertainty and uncertainty.resolve() == output.resolve():
         raise InputError("`--uncertainty` and `--output` both name {output}. Give two files.", output=output)
-    inputs = [*point_files(points), *(parcel_files(clip) if clip else []), *([breaklines] if breaklines else [])]
+    inputs = [*point_files(points), *(_layer_files(clip) if clip else []), *([breaklines] if breaklines else [])]
     for target in filter(None, (output, uncertainty, accuracy)):
         refuse_to_overwrite(target, inputs)
     with collecting():  # so that a list that is read twice is remarked on once
         cloud = open_points(points, options.read_options(context))
         with _layer_option("--breaklines-layer"):
-            reading = options.read_options(context, layer=breaklines_layer)
-            lines = breaklines and breaklines_for(cloud, breaklines, reading)
+            lines = breaklines and _lines(cloud, breaklines, options.read_options(context, layer=breaklines_layer))
     with _layer_option("--clip-layer"):
         boundary = _boundary(clip, clip_layer, cloud.crs) if clip else None
     method = Multiquadric(kernel=cast(Any, kernel), breaklines=lines, max_gap=max_gap)
@@ -131,6 +130,18 @@ def _layer_option(flag: str) -> Iterator[None]:
     except InputError as error:
         error.args = (error.args[0].replace("`--layer`", f"`{flag}`"), *error.args[1:])
         raise
+
+
+def _layer_files(path: Path) -> list[Path]:
+    from fmgis.io.vector.parcels import parcel_files  # here and below: LAS files alone need no pandas
+
+    return parcel_files(path)
+
+
+def _lines(cloud: "PointCloud", path: Path, reading: "ReadOptions") -> "gpd.GeoDataFrame":
+    from fmgis.io.breaklines import breaklines_for
+
+    return breaklines_for(cloud, path, reading)
 
 
 def _boundary(path: Path, layer: str | None, crs: "pyproj.CRS") -> "gpd.GeoDataFrame":

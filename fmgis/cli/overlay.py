@@ -97,7 +97,7 @@ def overlay(
     The zones are polygons, or the classes of a raster.
     """
     from fmgis.core.atomic_files import refuse_to_overwrite, temporary_folder
-    from fmgis.io.files.arrow_rows import check_suffix
+    from fmgis.io.files.paths import check_suffix
     from fmgis.io.tables.write import TABLE_SUFFIXES, write_table
     from fmgis.io.vector.parcels import open_parcels, parcel_files
     from fmgis.parcels.overlay.pieces import PieceSettings

@@ -1,8 +1,10 @@
 """Matching the names that people type."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias, get_args
 
 from fmgis.errors import InputError
@@ -78,3 +80,13 @@ def listing(names: Iterable[object], most: int = 5) -> str:
     every = [str(name) for name in names]
     more = f" … (+{len(every) - most})" if len(every) > most else ""
     return ", ".join(every[:most]) + more
+
+
+def heading_words(heading: str) -> list[str]:
+    """ "NoktaNo" and "NOKTA_NO." both give ["nokta", "no"]."""
+    return _spaced(heading).split()
+
+
+@lru_cache(maxsize=4096)
+def _spaced(heading: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-zçğıöşü])(?=[A-ZÇĞİÖŞÜ])", " ", heading))))

@@ -4,17 +4,16 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.messages import tr
-
-DecimalMark = Literal[".", ","]
 
 MISSING = frozenset({"", "-", "--", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "#yok", "null", "none"})
 

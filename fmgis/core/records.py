@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
-import pandas as pd
-
-from fmgis.core.partitions import Partitioned
 from fmgis.core.translation import Language
 from fmgis.errors import InputError
 
@@ -53,6 +50,10 @@ def record_json(record: Any) -> str:
 
 def json_default(value: Any) -> Any:
     """For `json.dumps`: numpy's numbers as Python's, and anything else but a table as text."""
+    import pandas as pd
+
+    from fmgis.core.partitions import Partitioned
+
     if isinstance(value, pd.DataFrame | Partitioned):
         raise InputError(
             "A record holds plain values, not a {kind}. Save that as a table or a layer.", kind=type(value).__name__

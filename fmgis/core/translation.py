@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from fmgis.errors import InputError
 from fmgis.messages import LanguageCode, fill, formatted
+
+DecimalMark = Literal[".", ","]
 
 
 @dataclass(frozen=True)

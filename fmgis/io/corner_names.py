@@ -15,7 +15,7 @@ from fmgis.io.files.options import ColumnNames, ReadOptions
 from fmgis.io.files.paths import require_files
 from fmgis.io.tables.coordinate_columns import find_coordinates, plane_coordinates
 from fmgis.io.tables.read import open_table
-from fmgis.io.vector.detect_format import LAYER_FILES, SUFFIXES
+from fmgis.io.vector.suffixes import LAYER_FILES, SUFFIXES
 
 
 def read_corner_names(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fmgis.core.atomic_files import replacing
 from fmgis.core.display import UNCLIPPED
 from fmgis.core.path_arguments import FilePath
-from fmgis.io.files.arrow_rows import check_suffix
+from fmgis.io.files.paths import check_suffix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

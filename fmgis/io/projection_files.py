@@ -10,9 +10,8 @@ from pyproj import CRS
 
 from fmgis.core.columns import free_name
 from fmgis.core.name_matching import fold
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.tasks import progress_bar
-from fmgis.core.translation import LanguageCode
+from fmgis.core.translation import DecimalMark, LanguageCode
 from fmgis.errors import InputError
 from fmgis.io.figures import write_figure
 from fmgis.io.files.options import ReadOptions

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.path_arguments import FilePath
+from fmgis.core.translation import DecimalMark
 from fmgis.io.files.options import ReadOptions
 from fmgis.io.files.paths import require_file
 from fmgis.io.tables.column_types import with_types

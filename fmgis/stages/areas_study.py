@@ -25,9 +25,8 @@ from fmgis.areas.methods import PROJECTIONS
 from fmgis.areas.provisional import SurveyMethod
 from fmgis.areas.recommendation import recommend_projection
 from fmgis.areas.registered import RegisterSettings, RuleName, Tolerance, check_registered_in_parts
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import DecimalMark, Language, LanguageCode
 from fmgis.core.workbook import Workbook
 from fmgis.io.corner_names import CornerLists
 from fmgis.messages import tr

@@ -12,9 +12,9 @@ from pydantic import BeforeValidator
 
 from fmgis.core.name_matching import listed
 from fmgis.core.notices import collecting
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
 from fmgis.core.records import record_json
+from fmgis.core.translation import DecimalMark
 from fmgis.core.workbook import stamp_workbook
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike

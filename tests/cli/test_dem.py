@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import geopandas as gpd
 import laspy
@@ -138,3 +140,9 @@ def test_a_file_of_several_layers_is_refused_with_its_own_option(tmp_path, optio
         gpd.GeoSeries([shapely.Point(ORIGIN).buffer(30)], crs=5254).to_file(tmp_path / "two.gpkg", layer=layer)
     said = fmgis_here("dem", points, "-o", tmp_path / "dem.tif", option, tmp_path / "two.gpkg", status=2)
     assert f"{option}-layer" in said
+
+
+def test_las_files_are_gridded_without_the_slow_import_of_pandas():
+    modules = "fmgis.cli.main, fmgis.core.records, fmgis.io.cog, fmgis.io.points.read, fmgis.terrain.dem.plan"
+    program = f"import sys, {modules}; sys.exit(bool({{'pandas', 'pyarrow', 'xarray'}} & {{*sys.modules}}))"
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -16,7 +16,7 @@ from fmgis.core.layers.spool import StoredRows
 from fmgis.core.notices import notify
 from fmgis.core.partitions import ROWS_PER_PART, Partitioned
 from fmgis.core.tasks import run_task
-from fmgis.errors import FmgisError, InputError
+from fmgis.errors import FmgisError
 from fmgis.messages import tr
 
 
@@ -77,17 +77,6 @@ def write_where_spooled(sources: Iterable[ArrowRows], write: Callable[[], None])
         run_task(write)
     else:
         write()
-
-
-def check_suffix(path: Path, suffixes: Sequence[str], what: str) -> str:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(
-            "{file}: {what} cannot be written to this file type. Use {suffixes}.",
-            file=path.name,
-            what=tr(what),
-            suffixes=", ".join(suffixes),
-        )
-    return path.suffix.lower()
 
 
 def as_text(values: pa.Array) -> pa.Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fmgis.core.name_matching import did_you_mean, fold, listing
-from fmgis.core.number_parsing import DecimalMark
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
 

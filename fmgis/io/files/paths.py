@@ -27,6 +27,17 @@ def find_files(locations: FilePaths, kinds: Sequence[Collection[str]]) -> list[P
     return sorted(found.values())
 
 
+def check_suffix(path: Path, suffixes: Sequence[str], what: str) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            "{file}: {what} cannot be written to this file type. Use {suffixes}.",
+            file=path.name,
+            what=tr(what),
+            suffixes=", ".join(suffixes),
+        )
+    return path.suffix.lower()
+
+
 def require_files(locations: FilePaths, kinds: Sequence[Collection[str]], what: str) -> list[Path]:
     """As `find_files`, but each location must give at least one file."""
     places = _each(locations)

@@ -5,10 +5,10 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from fmgis.core.name_matching import fold, listing
+from fmgis.core.name_matching import fold, heading_words, listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
-from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.io.tables.read import TextTable
 
 Vocabulary = Mapping[str, Sequence[str]]
 

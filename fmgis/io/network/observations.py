@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fmgis.core.name_matching import listing
+from fmgis.core.name_matching import heading_words, listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
 from fmgis.io.network.headings import READINGS, account_for, find_columns, unit_in, with_face_headings
 from fmgis.io.network.settings import ANGLE_UNITS, word_in
 from fmgis.io.network.setups import carried_down, setup_numbers, with_sets
 from fmgis.io.tables.coordinate_columns import parse_dms
-from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.io.tables.read import TextTable
 from fmgis.messages import tr
 from fmgis.network.network import ANGULAR, COORDINATES, DISTANCES, PER_DEGREE, AngleUnit, Rounds
 from fmgis.network.rounds import mean_readings

@@ -9,8 +9,8 @@ from pyproj import CRS
 from scipy import sparse
 
 from fmgis.core.notices import collecting, post
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.path_arguments import FilePath
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import CRSLike, check_coordinates, describe_crs, horizontal_crs, parse_crs, unit_of
 from fmgis.io.files.options import ReadOptions

@@ -7,12 +7,12 @@ from typing import Any
 
 from pyproj import CRS
 
-from fmgis.core.name_matching import did_you_mean, fold
+from fmgis.core.name_matching import did_you_mean, fold, heading_words
 from fmgis.core.notices import notify
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, parse_crs, same_crs
 from fmgis.io.network.headings import READINGS, meaning, stdev_spellings, unit_in, vocabulary
-from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.io.tables.read import TextTable
 from fmgis.messages import tr
 from fmgis.network.network import ANGULAR, PER_DEGREE
 from fmgis.network.settings import TraverseLimits

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from fmgis.core.name_matching import listing
+from fmgis.core.name_matching import heading_words, listing
 from fmgis.errors import InputError
 from fmgis.io.files.archives import open_archive
 from fmgis.io.files.options import ReadOptions
 from fmgis.io.files.xml import parse_xml
-from fmgis.io.tables.read import TextTable, heading_words, is_workbook, open_table
+from fmgis.io.tables.read import TextTable, is_workbook, open_table
 from fmgis.messages import tr
 
 _NAMES = {

@@ -11,7 +11,7 @@ import pandas as pd
 from pyproj import CRS
 from scipy import sparse
 
-from fmgis.core.name_matching import did_you_mean, fold, listing
+from fmgis.core.name_matching import did_you_mean, fold, heading_words, listing
 from fmgis.core.notices import notify
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import horizontal_crs, parse_crs
@@ -21,7 +21,7 @@ from fmgis.io.network.observations import read_observations
 from fmgis.io.network.settings import limits_in, read_settings, word_in
 from fmgis.io.network.sources import open_tables
 from fmgis.io.tables.coordinate_columns import find_coordinates, heights_in, plane_coordinates
-from fmgis.io.tables.read import TextTable, heading_words
+from fmgis.io.tables.read import TextTable
 from fmgis.messages import tr
 from fmgis.network.network import COORDINATES, DISTANCES, ENDS, Network
 from fmgis.network.settings import Instrument

@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 from pyproj import CRS
 
-from fmgis.core.name_matching import fold
+from fmgis.core.name_matching import fold, heading_words
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import unit_of
 from fmgis.geodesy.height_systems import NOT_STATED, HeightSystem, length_unit
-from fmgis.io.tables.read import heading_words
 from fmgis.terrain.points.cloud import ON_BUILDING, ON_GROUND
 
 Classes = Literal["ground", "all"] | tuple[int, ...]

@@ -10,15 +10,15 @@ import pyarrow as pa
 import shapely
 
 from fmgis.core.layers.arcs import from_wkb
-from fmgis.core.name_matching import did_you_mean, fold, listing
+from fmgis.core.name_matching import did_you_mean, fold, heading_words, listing
 from fmgis.core.notices import notify
-from fmgis.core.number_parsing import DecimalMark, NumberTexts, parse_numbers
+from fmgis.core.number_parsing import NumberTexts, parse_numbers
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.height_systems import HeightSystem, heights_of
 from fmgis.io.files.balance import report_balance
 from fmgis.io.files.options import ReadOptions
 from fmgis.io.points.classes import PointHeader, unit_in_heading
-from fmgis.io.tables.read import heading_words
 from fmgis.io.vector.detect_format import open_features
 from fmgis.io.vector.features import Features
 from fmgis.messages import tr

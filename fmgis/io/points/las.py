@@ -17,7 +17,7 @@ from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_task
 from fmgis.errors import FmgisError, InputError
-from fmgis.io.files.arrow_rows import check_suffix
+from fmgis.io.files.paths import check_suffix
 from fmgis.io.points.classes import GROUND, WATER, Classes, PointHeader, is_return, select_classes, select_returns
 from fmgis.io.points.las_count import count_points
 from fmgis.io.points.las_crs import add_crs, declaration

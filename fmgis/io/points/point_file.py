@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -16,12 +17,15 @@ from fmgis.geodesy.no_data_codes import no_data_codes
 from fmgis.io.files.balance import Balance, report_balance
 from fmgis.io.points.ascii_grid import AsciiGrid
 from fmgis.io.points.classes import ROUTINE_REASONS, Classes, ground_classes
-from fmgis.io.points.height_layers import HeightLayers
 from fmgis.io.points.las import las_chunks
-from fmgis.io.points.xyz_ncn import PointList
 from fmgis.terrain.points.cloud import PointChunk
 
-Content = PointList | AsciiGrid | HeightLayers | None  # None for LAS, which describes itself
+if TYPE_CHECKING:
+    from fmgis.io.points.height_layers import HeightLayers
+    from fmgis.io.points.xyz_ncn import PointList
+
+Content: TypeAlias = "PointList | AsciiGrid | HeightLayers | None"  # None for LAS, which describes itself
+POINT_LIST = "point list"  # a format
 
 _VERSION = 2  # of what a file's points are taken to be; part of its key
 _METRES_PER_DEGREE = 111_000.0
@@ -55,8 +59,8 @@ class PointFile:
         return self.state.path.name
 
     @property
-    def table(self) -> PointList | None:
-        return self.content if isinstance(self.content, PointList) else None
+    def table(self) -> "PointList | None":
+        return cast("PointList", self.content) if self.format == POINT_LIST else None
 
     @property
     def is_cloud(self) -> bool:
@@ -118,11 +122,11 @@ class PointFile:
         path, across = self.state.path, self.scale[0] if self.crs.is_projected else _METRES_PER_DEGREE
         if self.content is None:
             return las_chunks(path, self.classes, across, self.scan)
-        if isinstance(self.content, PointList):
-            return self.content.chunks(path, self.classes, across, self.scan)
-        if isinstance(self.content, HeightLayers):
-            return self.content.chunks(self.name, abs(self.scale[1]))
-        return self.content.chunks(path)
+        if isinstance(self.content, AsciiGrid):
+            return self.content.chunks(path)
+        if self.table is not None:
+            return self.table.chunks(path, self.classes, across, self.scan)
+        return cast("HeightLayers", self.content).chunks(self.name, abs(self.scale[1]))
 
     def _without_codes(self, chunks: Iterable[PointChunk]) -> Iterator[PointChunk]:
         """With NaN for no-data codes. A chunk may hold nothing else, so each is judged beside those before it."""

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from fmgis.core.digests import FileState
 from fmgis.core.notices import notify
-from fmgis.core.number_parsing import DecimalMark
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import (
     METRES_PER_UNIT,
@@ -31,12 +31,9 @@ from fmgis.io.files.options import ColumnNames, HeightUnit, ReadOptions
 from fmgis.io.files.paths import FilePaths, find_files, once_for_all_files, require_files, side_file
 from fmgis.io.points.ascii_grid import is_ascii_grid, open_ascii_grid
 from fmgis.io.points.classes import PointHeader, parse_classes, unit_in_heading
-from fmgis.io.points.height_layers import open_height_layers
 from fmgis.io.points.las import read_header
-from fmgis.io.points.point_file import Content, PointFile
-from fmgis.io.points.xyz_ncn import open_point_list
-from fmgis.io.vector.detect_format import LAYER_FILES
-from fmgis.io.vector.parcels import parcel_files
+from fmgis.io.points.point_file import POINT_LIST, Content, PointFile
+from fmgis.io.vector.suffixes import LAYER_FILES
 from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 
@@ -178,21 +175,28 @@ def _is_layer(path: Path) -> bool:
 
 def _parts(file: Path) -> list[Path]:
     if _is_layer(file):
+        from fmgis.io.vector.parcels import parcel_files
+
         return parcel_files(file)
     prj = side_file(file, ".prj")
     return [file, prj] if prj and is_ascii_grid(file) else [file]
 
 
 def _open(path: Path, crs: CRS | None, options: ReadOptions) -> tuple[PointHeader, Content]:
+    # The readers of layers and lists bring pandas, which is slow to import.
     if _is_layer(path):
+        from fmgis.io.points.height_layers import open_height_layers
+
         return open_height_layers(path, options)
     if is_las(path):
         return read_header(path), None
     if is_ascii_grid(path):
         return open_ascii_grid(path)
+    from fmgis.io.points.xyz_ncn import open_point_list
+
     points, sample = open_point_list(path, resolve_crs(None, crs, path.name, "points_crs"), options)
     return PointHeader(
-        "point list", sample, heights=HeightSystem(metres=unit_in_heading(points.columns.height, crs))
+        POINT_LIST, sample, heights=HeightSystem(metres=unit_in_heading(points.columns.height, crs))
     ), points
 
 

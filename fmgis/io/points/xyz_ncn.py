@@ -16,8 +16,9 @@ from pyproj import CRS
 from fmgis.core.columns import TEXT, distinct_names
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import collecting, notify
-from fmgis.core.number_parsing import DecimalMark, NumberTexts
+from fmgis.core.number_parsing import NumberTexts
 from fmgis.core.path_arguments import FilePath
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike, check_coordinates, unit_of
 from fmgis.geodesy.no_data_codes import without_codes

@@ -8,14 +8,14 @@ from itertools import pairwise, product
 import numpy as np
 from pyproj import CRS
 
-from fmgis.core.name_matching import fold, listing
+from fmgis.core.name_matching import fold, heading_words, listing
 from fmgis.core.notices import notify
 from fmgis.core.number_parsing import NumberTexts
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import FAR, NEAR, degrees_outside, describe_crs, horizontal_crs, zone_number
 from fmgis.io.files.options import ColumnNames
 from fmgis.io.tables.csv_dialect import BLANKS
-from fmgis.io.tables.read import TextTable, heading_words, is_id
+from fmgis.io.tables.read import TextTable, is_id
 from fmgis.messages import tr
 
 Pair = tuple[str, str]

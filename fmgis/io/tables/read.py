@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,11 @@ import pyarrow.csv
 
 from fmgis.core.columns import TEXT, distinct_names
 from fmgis.core.layers.values import to_frame
-from fmgis.core.name_matching import did_you_mean, fold, listing
+from fmgis.core.name_matching import did_you_mean, heading_words, listing
 from fmgis.core.notices import notify
-from fmgis.core.number_parsing import DecimalMark, NumberTexts, decimal_mark, parse_numbers
+from fmgis.core.number_parsing import NumberTexts, decimal_mark, parse_numbers
 from fmgis.core.path_arguments import FilePath
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.io.files.balance import Balance, report_balance
 from fmgis.io.files.encodings import decode
@@ -34,16 +35,6 @@ MOST_COLUMNS = 2_000
 
 _ID_WORDS = {"id", "no", "nn", "name", "ad", "adi", "code", "kod", "kodu", "nokta", "point", "parsel", "parcel", "ada"}
 _ID_WORDS |= {"from", "to", "station", "target", "durulan", "bakilan", "region", "bolme", "pafta", "note", "status"}
-
-
-def heading_words(heading: str) -> list[str]:
-    """ "NoktaNo" and "NOKTA_NO." both give ["nokta", "no"]."""
-    return _spaced(heading).split()
-
-
-@lru_cache(maxsize=4096)
-def _spaced(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-zçğıöşü])(?=[A-ZÇĞİÖŞÜ])", " ", heading))))
 
 
 @dataclass(frozen=True, eq=False)

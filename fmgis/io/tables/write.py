@@ -20,7 +20,8 @@ from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.tasks import run_tasks
 from fmgis.core.workbook import Workbook
-from fmgis.io.files.arrow_rows import ArrowRows, as_text, check_suffix, concatenated, to_arrow_rows, write_where_spooled
+from fmgis.io.files.arrow_rows import ArrowRows, as_text, concatenated, to_arrow_rows, write_where_spooled
+from fmgis.io.files.paths import check_suffix
 from fmgis.io.tables.layout import exact_layout, find_layout, rows_to_skip
 from fmgis.io.tables.read import HEAD_LINES
 from fmgis.io.tables.xlsx_write import write_workbook

@@ -22,7 +22,8 @@ from fmgis.core.path_arguments import FilePath
 from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
 from fmgis.errors import InputError
-from fmgis.io.files.arrow_rows import ArrowRows, as_text, check_suffix, concatenated, to_arrow_rows, write_where_spooled
+from fmgis.io.files.arrow_rows import ArrowRows, as_text, concatenated, to_arrow_rows, write_where_spooled
+from fmgis.io.files.paths import check_suffix
 
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 LONGEST_TEXT = 32_767

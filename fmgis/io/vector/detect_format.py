@@ -26,17 +26,9 @@ from fmgis.io.vector.features import Features, RowBatch
 from fmgis.io.vector.gdal import file_geodatabase, flatgeobuf, geojson, geopackage, gml, mapinfo, shapefile
 from fmgis.io.vector.gdal.layer import require_own_data
 from fmgis.io.vector.geoparquet import open_geoparquet
+from fmgis.io.vector.suffixes import LAYER_FILES, SUFFIXES
 from fmgis.messages import tr
 from fmgis.parcels.ids import place_columns
-
-# A folder gives the files of the first of these groups that it holds.
-SUFFIXES = (
-    (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".parquet", ".geoparquet", ".kml", ".kmz", ".dxf"),
-    (".zip",),
-    (".mdb", ".gdb", ".gml", ".mif", ".tab"),
-    (".csv", ".tsv", ".txt", ".xlsx", ".ncn"),
-)
-LAYER_FILES = (*SUFFIXES[0], *SUFFIXES[1], *SUFFIXES[2])
 
 _CURES = {
     **dict.fromkeys((".shx", ".dbf", ".prj", ".cpg", ".sbn", ".qix"), "Give the Shapefile's .shp file."),

@@ -18,17 +18,18 @@ from fmgis.core.layers.parts import ArrowPart
 from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.name_matching import did_you_mean, fold
 from fmgis.core.notices import notify
-from fmgis.core.number_parsing import DecimalMark
 from fmgis.core.partitions import PartitionedLayer
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike, check_coordinates
 from fmgis.io.files.declared_crs import resolve_crs
 from fmgis.io.files.options import DETECT, ColumnNames, ReadOptions
 from fmgis.io.files.paths import FilePaths, find_files
-from fmgis.io.vector.detect_format import SUFFIXES, open_features, parts_of
+from fmgis.io.vector.detect_format import open_features, parts_of
 from fmgis.io.vector.features import Features
 from fmgis.io.vector.gdal.dbf import NAME_BYTES
 from fmgis.io.vector.read import lazy_parts
+from fmgis.io.vector.suffixes import SUFFIXES
 from fmgis.parcels.ids import ids_with_places
 
 _OUR_COLUMNS = ("parcel_id", "geometry", "status", "note")

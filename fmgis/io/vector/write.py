@@ -27,7 +27,8 @@ from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.path_arguments import FilePath
 from fmgis.errors import CRSError, FmgisError, InputError
 from fmgis.geodesy.crs import horizontal_crs
-from fmgis.io.files.arrow_rows import ArrowRows, as_text, check_suffix, iso_times, to_arrow_rows, write_where_spooled
+from fmgis.io.files.arrow_rows import ArrowRows, as_text, iso_times, to_arrow_rows, write_where_spooled
+from fmgis.io.files.paths import check_suffix
 from fmgis.io.tables.write import write_parquet
 from fmgis.io.vector.dxf_write import write_dxf
 from fmgis.io.vector.gdal import shapefile_write

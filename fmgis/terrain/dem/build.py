@@ -11,9 +11,8 @@ from fmgis.geodesy.crs import CRSLike
 from fmgis.terrain.dem.input_points import Points, as_cloud, read_in_own_crs
 from fmgis.terrain.dem.plan import DemPlan
 from fmgis.terrain.dem.tiles import Raster
-from fmgis.terrain.multiquadric.breaklines import Lines
 from fmgis.terrain.multiquadric.estimator import Kernel, Mode, Multiquadric, Trend
-from fmgis.terrain.raster.to_dem_crs import Shapes
+from fmgis.terrain.raster.to_dem_crs import Lines, Shapes
 
 
 @overload

@@ -1,5 +1,7 @@
 """How far a DEM's grid reaches, and the refusal of one that a mistake has made far too large."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pyproj
 import shapely
@@ -9,8 +11,10 @@ from fmgis.errors import InputError
 from fmgis.messages import tr
 from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.points.density import PointCounts, PointSpacing, is_inside
-from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.grid import Bounds, Grid
+
+if TYPE_CHECKING:
+    from fmgis.terrain.raster.to_dem_crs import Shapes
 
 MOST_CELLS = 20_000_000_000
 MOST_CELLS_PER_POINT = 10_000  # in a raster of more than ALWAYS_ALLOWED_CELLS
@@ -48,8 +52,10 @@ def surveyed_bounds(spacing: PointSpacing, ground: PointCounts, returns: PointCo
     return west, south, east, north
 
 
-def boundary_on(clip: to_dem_crs.Shapes | shapely.Geometry, bounds: Bounds, crs: pyproj.CRS) -> shapely.Geometry:
+def boundary_on(clip: "Shapes | shapely.Geometry", bounds: Bounds, crs: pyproj.CRS) -> shapely.Geometry:
     """A user's polygons as one, in the CRS of the points that have these bounds."""
+    from fmgis.terrain.raster import to_dem_crs
+
     grid = Grid.covering(bounds, 1.0, crs)
     geometries, crs = to_dem_crs.geometries_of(clip, "clip", grid.crs)
     polygons = to_dem_crs.valid_polygons(geometries[to_dem_crs.near(geometries, crs, grid)])

@@ -19,7 +19,7 @@ from fmgis.geodesy.height_systems import heights_of
 from fmgis.messages import tr
 from fmgis.terrain.dem import extent
 from fmgis.terrain.dem.error_statistics import ErrorStatistics, histogram
-from fmgis.terrain.dem.input_points import GroundPoints, ground_points
+from fmgis.terrain.dem.ground_points import GroundPoints, ground_points
 from fmgis.terrain.dem.screening import Screening, screen
 from fmgis.terrain.dem.tiles import Raster, Tile, TileSummary
 from fmgis.terrain.multiquadric.breaklines import BreakLines
@@ -30,10 +30,11 @@ from fmgis.terrain.points.cloud import PointCloud
 from fmgis.terrain.points.density import PointCounts, PointSpacing, is_inside, require_spread, without_strays
 from fmgis.terrain.raster.grid import TILE_CELLS, Bounds, Grid, Window, require_length
 from fmgis.terrain.raster.mosaic import TileReaders, lazy_mosaic, places_near, read_window
-from fmgis.terrain.raster.to_dem_crs import Shapes
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from fmgis.terrain.raster.to_dem_crs import Shapes
 
 _TILE_IN_ROOTS = 8
 _DENSE_SPACING = 0.25  # metres; such points get smaller tiles, to spare memory
@@ -61,7 +62,7 @@ class DemPlan:
         store: ArrayStore,
         tile_size: int | None = None,
         *,
-        clip: Shapes | shapely.Geometry | None = None,
+        clip: "Shapes | shapely.Geometry | None" = None,
         extrapolate: float = 0.0,
         as_reference: bool = False,
     ) -> "DemPlan":

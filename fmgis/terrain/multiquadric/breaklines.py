@@ -1,19 +1,17 @@
 """Break lines: the ground on one side of a line is fitted without the points on the other."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
-from numpy.typing import ArrayLike
 
 from fmgis.core.notices import notify
-from fmgis.core.path_arguments import FilePath, read_if_path
+from fmgis.core.path_arguments import read_if_path
 from fmgis.errors import InputError
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import horizontal_crs, same_crs, unit_of
@@ -22,8 +20,6 @@ from fmgis.terrain.multiquadric.patch_points import Faces
 from fmgis.terrain.multiquadric.quadtree import Leaves
 from fmgis.terrain.points.density import PointCounts
 from fmgis.terrain.raster.grid import Bounds
-
-Lines = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | Iterable[shapely.Geometry | ArrayLike] | FilePath
 
 _END_REFINEMENTS = 4  # how often a patch that holds a line's free end is quartered
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Literal, Protocol, Self
+from typing import TYPE_CHECKING, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from fmgis.core.name_matching import did_you_mean
 from fmgis.errors import InputError
 from fmgis.messages import tr
-from fmgis.terrain.multiquadric.breaklines import BreakLines, Lines
+from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.multiquadric.local_mode import LocalSurface
 from fmgis.terrain.multiquadric.quadtree import Quadtree
 from fmgis.terrain.points.cloud import as_rows
 from fmgis.terrain.points.density import PointCounts, PointSpacing, require_spread, without_strays
 from fmgis.terrain.raster.grid import require_length
+
+if TYPE_CHECKING:
+    from fmgis.terrain.raster.to_dem_crs import Lines
 
 Mode = Literal["local", "global"]
 Trend = Literal[0, 1, 2]
@@ -73,7 +76,7 @@ class Multiquadric:
     trend: Trend = 1
     kernel: Kernel = "auto"
     shape: float | None = None
-    breaklines: Lines | None = field(default=None, repr=False)
+    breaklines: "Lines | None" = field(default=None, repr=False)
     max_gap: float | None = None
     _surface: Interpolant | None = field(default=None, init=False, repr=False)
 

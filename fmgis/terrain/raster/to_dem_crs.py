@@ -1,6 +1,6 @@
 """Bringing polygons and lines from any CRS onto a DEM's grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
+from numpy.typing import ArrayLike
 
 from fmgis.core.layers.repair import made_valid
 from fmgis.core.path_arguments import FilePath, Reader, read_if_path
@@ -17,6 +18,7 @@ from fmgis.geodesy.crs import same_crs
 from fmgis.terrain.raster.grid import Bounds, Grid
 
 Shapes = gpd.GeoDataFrame | gpd.GeoSeries | FilePath
+Lines = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry | Iterable[shapely.Geometry | ArrayLike] | FilePath
 
 _DATUM_SHIFT_M = 2000.0  # more than any two datums differ by
 _POLYGONAL = [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON]

@@ -19,10 +19,10 @@ from fmgis.geodesy.crs import CRSLike
 from fmgis.messages import current_language
 from fmgis.terrain.dem.error_statistics import ErrorStatistics
 from fmgis.terrain.dem.input_points import Points, read_in_own_crs
-from fmgis.terrain.multiquadric.breaklines import Lines
 from fmgis.terrain.multiquadric.estimator import Mode, Multiquadric, Trend, fit_surface
 from fmgis.terrain.points.density import PointCounts, PointSpacing
 from fmgis.terrain.raster.dem_reader import Dem, DemReader
+from fmgis.terrain.raster.to_dem_crs import Lines
 from fmgis.terrain.study import plots, statistical_tests
 from fmgis.terrain.study.point_sample import ON_LINE, PointSample, open_if_raster
 from fmgis.terrain.study.statistical_tests import ALPHA, Finding

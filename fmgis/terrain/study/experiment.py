@@ -16,9 +16,9 @@ from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
 from fmgis.messages import current_language, tr
 from fmgis.terrain.dem.input_points import Points
-from fmgis.terrain.multiquadric.breaklines import Lines
 from fmgis.terrain.multiquadric.estimator import Multiquadric, Trend
 from fmgis.terrain.points.density import PointCounts, PointSpacing
+from fmgis.terrain.raster.to_dem_crs import Lines
 from fmgis.terrain.study import accuracy, plots, statistical_tests
 from fmgis.terrain.study.accuracy import Accuracy, compare_accuracy
 from fmgis.terrain.study.point_sample import PointSample

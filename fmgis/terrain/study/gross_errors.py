@@ -18,8 +18,9 @@ from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
 from fmgis.messages import tr
 from fmgis.terrain.dem.input_points import Points
-from fmgis.terrain.multiquadric.breaklines import BreakLines, Lines
+from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.raster.grid import require_length
+from fmgis.terrain.raster.to_dem_crs import Lines
 from fmgis.terrain.study import plots
 from fmgis.terrain.study.point_sample import ON_LINE, PointSample
 

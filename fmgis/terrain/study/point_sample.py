@@ -21,7 +21,8 @@ from fmgis.errors import InputError
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import CRSLike, same_crs
 from fmgis.messages import tr
-from fmgis.terrain.dem.input_points import GroundPoints, as_cloud, ground_points, read_in_own_crs
+from fmgis.terrain.dem.ground_points import GroundPoints, ground_points
+from fmgis.terrain.dem.input_points import as_cloud, read_in_own_crs
 from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.points.cache import PointBlock
 from fmgis.terrain.points.cloud import PointCloud

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from scipy.interpolate import LinearNDInterpolator
+from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 
 from fmgis.core.notices import collecting
 from fmgis.io.geotiff import open_raster
@@ -70,6 +70,16 @@ def test_contours_beat_a_tin_without_holes_and_state_their_error_in_any_tiling()
     assert rmse(errors) < 0.65 * rmse((tin - truth)[np.isfinite(tin)])
     assert 0.5 < rmse(stated) / rmse(errors) < 2 and np.mean(np.abs(errors) < 1.96 * stated) > 0.85
     xr.testing.assert_equal(build_dem(contours, 10, height_column="KOT", uncertainty=True, tile_size=31), dem)
+
+
+def test_the_bends_of_contours_do_not_flatten_the_ground_as_in_plain_kriging():
+    """The cubic is these hills' true covariance, so no surface that is linear in the heights does much better."""
+    contours = traced(width=500)
+    dem = build_dem(contours, 20, height_column="KOT")[2:-2, 2:-2]
+    xy, line = shapely.get_coordinates(contours.geometry, return_index=True)
+    plain = RBFInterpolator(xy[::4] - ORIGIN, contours.KOT.to_numpy(float)[line[::4]], kernel="cubic", smoothing=1e-3)
+    places = centres(dem).reshape(-1, 2)
+    assert rmse(dem.values.ravel() - HILLS(places)) < 0.8 * rmse(plain(places - ORIGIN) - HILLS(places))
 
 
 def test_a_summit_is_round_and_meets_its_spot_height():
