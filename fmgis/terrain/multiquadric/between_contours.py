@@ -20,7 +20,7 @@ from fmgis.terrain.points.contour_tin import ContourTin, Gaps, Sides
 _KNEE = 0.7  # intervals from the nearest contour, beyond which a height is bent to stay short of the next one
 _UNKNOWN = 0.29  # intervals: the standard deviation of a height of which only the interval is known, 1 / √12
 _LEEWAY = 0.1  # intervals by which a height may leave its band: a triangle cuts across the bends of a line
-_ERROR_FLOOR = 0.02  # intervals: a line is drawn as chords, and its points are thinned
+_ERROR_FLOOR = 0.01  # intervals: a line is drawn as chords, and its points are thinned
 # A gap's width is its radius in distances between the contours at its rim. Even ground has 0.5, and a round summit that
 # takes up a whole interval 2.4. Between each pair of widths a gap comes to count as open, and as flat.
 _OPEN, _FLAT = (0.9, 1.5), (2.0, 3.0)

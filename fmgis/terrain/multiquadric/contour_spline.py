@@ -104,10 +104,12 @@ def _steepened(spline: _Spline, system: _System, on_contour: np.ndarray) -> tupl
     rest -= (rest @ design) @ inverse
     told = blas.dtrmm(1.0, whitening, rest.T, lower=True, overwrite_b=True)
     among_slopes -= told.T @ told
-    forces = _forces(slopes, among_slopes, spline.scale * _evenness(spline, system) ** 4)
+    evenness = _evenness(spline, system)
+    forces = _forces(slopes, among_slopes, spline.scale * evenness**4)
     change = -forces @ by_trend - (told @ forces) @ whitening  # which keeps the heights at the nodes
     trend = spline.trend - inverse @ (forces @ with_heights + cubes @ change)
-    return spline._replace(factors=spline.factors + change, trend=trend), forces * uphill
+    scale = spline.scale / evenness  # on uneven ground the errors have heavy tails
+    return spline._replace(factors=spline.factors + change, trend=trend, scale=scale), forces * uphill
 
 
 def _evenness(spline: _Spline, system: _System) -> float:
