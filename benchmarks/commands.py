@@ -4,12 +4,12 @@ usage: commands.py [start] [duckdb] [PARCELS…]     By default all, with the ma
 Needs about 12 GB in the temporary folder.
 """
 
+import os
 import shutil
 import sqlite3
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable
 from contextlib import closing
 from itertools import zip_longest
 from pathlib import Path
@@ -37,47 +37,45 @@ duckdb.sql(f"COPY (SELECT no, {area} AS m2, stand FROM read_parquet('{sys.argv[1
 """
 
 
-def by_turns(rounds: int, *commands: Callable[[], Cost]) -> list[float]:
-    """Each one's median, after a round that warms the caches."""
-    times = [[command().wall for command in commands] for _ in range(rounds + 1)][1:]
-    return [statistics.median(each) for each in zip(*times, strict=True)]
+def parcels_in(folder: Path, count: int) -> Path:
+    if not (file := folder / f"{count}.gpkg").exists():
+        write_parcels(file, count)
+    return file
 
 
-def area_beside(peer: str, script: str, file: Path, work: str, rounds: int, target: float) -> None:
+def area_seconds(script: str, file: Path) -> tuple[float, float]:
+    """Ours, and then the script's. Their areas must agree."""
     ours, theirs = file.with_name("ours.csv"), file.with_name("theirs.csv")
-    seconds = by_turns(
-        rounds,
-        lambda: run_command("-m", "fmgis", "area", file, "-o", ours),
-        lambda: run_command("-c", script, file, theirs),
-    )
+    seconds = run_command("-m", "fmgis", "area", file, "-o", ours).wall, run_command("-c", script, file, theirs).wall
     np.testing.assert_allclose(pd.read_csv(ours)["geodesic_m2"], pd.read_csv(theirs)["m2"], rtol=0, atol=0.01)
-    print_speed(work, seconds[0], peer, seconds[1], target)
+    return seconds
 
 
 def start_up(folder: Path) -> None:
-    write_parcels(file := folder / "three.gpkg", 3)
-    area_beside("A GeoPandas script", GEOPANDAS, file, "`fmgis area` on three parcels", 9, 1 / 1.8)
+    rounds = [area_seconds(GEOPANDAS, parcels_in(folder, 3)) for _ in range(8)][1:]  # the first warms the caches
+    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+    print_speed("`fmgis area` on three parcels", ours, "A GeoPandas script", theirs, 1 / 1.8)
 
 
 def beside_duckdb(folder: Path) -> None:
-    write_parcels(file := folder / "million.gpkg", 1_000_000)
-    parcels = gpd.read_file(file, use_arrow=True)
-    # GeoPandas writes one row group, which DuckDB reads on one core. DuckDB's own groups have 122,880 rows.
-    for groups, rows in ("one row group", None), ("nine row groups", 122_880):
-        parcels.to_parquet(file := file.with_suffix(".parquet"), row_group_size=rows)
-        area_beside("DuckDB", DUCKDB, file, f"`fmgis area` on a million parcels in {groups}", 1, 4)
+    for count in 3_000, 1_000_000:  # the first warms the caches
+        # In DuckDB's own row groups. It would read GeoPandas' single group on one core.
+        file = folder / f"{count}.parquet"
+        gpd.read_file(parcels_in(folder, count), use_arrow=True).to_parquet(file, row_group_size=122_880)
+        ours, theirs = area_seconds(DUCKDB, file)
+    print_speed("`fmgis area` on a million parcels", ours, "DuckDB", theirs, 4)
 
 
 def main_job(source: Path, file: Path, outputs: Path, workers: int) -> Cost:
     shutil.rmtree(outputs, ignore_errors=True)
+    os.sync()  # or this run would wait for the last one's files to reach the disk
     settings = (f"--set={setting}" for setting in (f"parcels={file}", "points=", "id=no", f"outputs={outputs}"))
     pipeline = source / "pipelines/regional.yaml"
     return run_command("-m", "fmgis", "run", pipeline, *settings, f"--workers={workers}", source=source)
 
 
 def beside_the_release(folder: Path, count: int) -> None:
-    write_parcels(few := folder / "few.gpkg", 30_000)
-    write_parcels(file := folder / f"{count}.gpkg", count)
+    few, file = parcels_in(folder, 21_000), parcels_in(folder, count)
     release, old, new = released_source(), folder / "old", folder / "new"
     main_job(release, few, old, 2), main_job(ROOT, few, new, 2)  # they compile the kernels
     before, alone, both = main_job(release, file, old, 2), main_job(ROOT, file, new, 1), main_job(ROOT, file, new, 2)
@@ -98,8 +96,8 @@ def require_the_same_results(old: Path, new: Path) -> None:
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or ["start", "duckdb", "300000", "1000000"]:
-        with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in sys.argv[1:] or ["start", "duckdb", "300000", "1000000"]:
             if case.isdecimal():
                 beside_the_release(Path(scratch), int(case))
             else:
