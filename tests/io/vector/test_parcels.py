@@ -356,3 +356,14 @@ def test_every_real_layer_is_read_whole(real_data):
     rows = {"tkgm_antalya": 48, "tkgm_parsel.kml": 1, "farm_a": 61, "bc_tsa24": 190, "montargis_onf.gpkg": 261}
     rows |= {"finland": 74, "tr-cities.json": 81, "istanbul": 39, "beytepe": 227, "naturalearth": 177}
     assert {name: read_parcels(real_data / "parcels" / name).geometry.count() for name in rows} == rows
+
+
+def test_geopackage_times_without_a_zone_are_named(tmp_path):
+    local = pd.to_datetime([None, "2024-05-01 23:30"])
+    zoned = {"utc": local.tz_localize("UTC"), "offset": local.tz_localize("Etc/GMT+3")}
+    layer = gpd.GeoDataFrame({"local": local, **zoned}, geometry=[shapely.box(EAST, NORTH, EAST + 9, NORTH + 9)] * 2)
+    layer.set_crs(5254).to_file(tmp_path / "times.gpkg")
+    with collecting() as notices:
+        read = read_parcels(tmp_path / "times.gpkg")
+    assert [notice.values["columns"] for notice in notices if "state no zone" in notice.template] == ["local"]
+    assert [read[name][1] for name in ("local", *zoned)] == [zoned["utc"][1], zoned["utc"][1], zoned["offset"][1]]

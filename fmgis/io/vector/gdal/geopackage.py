@@ -1,5 +1,6 @@
 """GeoPackage layers: counted by SQLite, with the edits in their log, and never changed by being read."""
 
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -10,8 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from fmgis.core.digests import FileState
+from fmgis.core.name_matching import listing
+from fmgis.core.notices import notify
 from fmgis.core.partitions import ROWS_PER_PART
 from fmgis.errors import InputError
 from fmgis.io.files.balance import Balance
@@ -39,6 +43,7 @@ def open_geopackage(path: Path, layer: str | None) -> Features:
     info["crs"] = definition or info["crs"]
     pieces = _keyed_pieces(dataset, info["fid_column"], keys)
     features = features_of(dataset, "GeoPackage", info, pieces, Balance(path.name, "rows", len(keys)))
+    _tell_of_times_without_zone(whole, chosen, features.schema)
     return replace(features, crs=held_against_code(features.crs, code)) if code else features
 
 
@@ -92,6 +97,19 @@ def _own_crs(database: GdalLayer, table: str) -> tuple[str | None, int | None]:
     if not found or "[" not in str(found[0]):
         return None, None
     return found[0], found[2] if found[1] == "EPSG" else None
+
+
+def _tell_of_times_without_zone(database: GdalLayer, table: str, schema: pa.Schema) -> None:
+    """GDAL takes them for UTC without a word. A column's first time stands for all."""
+
+    def lacks_zone(column: str) -> bool:
+        name = _quoted(column)
+        first = _first_row(database, f"SELECT {name} || '' AS t FROM {_quoted(table)} WHERE {name} NOT NULL LIMIT 1")
+        return bool(first) and not re.search(r"(Z|:\d\d(\.\d+)? ?[+-][\d:]+)$", str(first[0]))
+
+    if names := [field.name for field in schema if getattr(field.type, "tz", None) and lacks_zone(field.name)]:
+        template = "{file}: the times in {columns} state no zone. They were read as UTC, as GeoPackage prescribes."
+        notify("assumption", template, file=database.name, columns=listing(names))
 
 
 def _keyed_pieces(dataset: GdalLayer, key: str, keys: range | np.ndarray) -> list[RowBatch]:
