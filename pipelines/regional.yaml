@@ -4,6 +4,7 @@ version: 1
 params:
   methods: [geodesic, grid, tm3, utm, albers, cylindrical, behrmann, bonne, laea, sinusoidal]
   closure: null    # the column of closure classes or stand codes; by default KAPALILIK, MES_TIP or the like
+  partial: false   # true if the layer holds only some of the region's parcels: the load then retires none
 
 datasets:
   measured: {kind: layer, path: "${outputs}/work/measured.parquet"}
@@ -56,6 +57,7 @@ stages:
     in: {parcels: parcels, source: parcels, areas: measured, terrain: parcel_layer}
     with:
       max_retired_percent: ${max_retired_percent}
+      partial: ${partial}
       guards: ${guards}
       accept: ${accept}
       decision_date: ${decision_date}

@@ -46,7 +46,9 @@ def regional(
     canopy_table: The `table` of canopy.parcels, for the interactive map.
     """
     inputs = parcels, comparison, dem, accuracy, changes, uncertainty, canopy, stands, canopy_table
-    return regional_report(*inputs, region=region, language=language, notices=lambda: work.notices)
+    return regional_report(
+        *inputs, region=region, language=language, notices=lambda: work.notices, scratch=work.scratch
+    )
 
 
 @stage("report.workbook", version=2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,10 @@ from fmgis.report.regional.area_comparison import add_comparison
 from fmgis.report.regional.cadastre_changes import add_changed_parcels, add_changes
 from fmgis.report.regional.interactive_map.block import add_interactive_map
 from fmgis.report.regional.interactive_map.reading import read_for_maps
+from fmgis.report.regional.overlaps import add_overlaps
 from fmgis.report.regional.parcel_shapes import ParcelShapes
 from fmgis.report.regional.totals import SIZE_LIMITS_HA, TRUE_AREA, Totals, total_parcels
-from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR
+from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR, LEAST_COVERAGE
 from fmgis.terrain.raster.dem_reader import DemReader
 from fmgis.terrain.raster.grid import Grid
 
@@ -44,10 +46,12 @@ def regional_report(
     region: str = "",
     language: LanguageCode = "en",
     notices: Callable[[], Sequence[Notice]] = tuple,
+    scratch: Path | None = None,
 ) -> Page:
     """Build the page. Its size is bounded, whatever the number of parcels and of the DEM's cells.
 
     `changes` and `notices` are asked for last, so that the maps can be drawn while the cadastre is being loaded.
+    Overlaps are looked for only with a `scratch` folder.
     """
     say, totals = Language(language), total_parcels(parcels)
     reader = None if dem is None else DemReader.of(dem, true_to_scale=False)
@@ -61,6 +65,8 @@ def regional_report(
     page = Page(say("Parcel areas and terrain"), say, region)
     _add_headlines(page, totals, accuracy)
     _add_missed_dem(page, totals, parcels.crs, reader)
+    measured = say("Every parcel was measured as it was drawn. None was repaired or rejected.")
+    page.all_clear(f"{measured} {add_overlaps(page, parcels, totals.count, scratch)}".strip())
     _add_faults(page, totals)
     if "parcels" in views:
         _add_overview(page, totals, in_views["parcels"], views["parcels"], reader)
@@ -119,6 +125,8 @@ def _add_missed_dem(page: Page, totals: Totals, crs: pyproj.CRS, reader: DemRead
             say("Its middle is {distance:,.1f} km from theirs.", distance=apart) if np.isfinite(apart) else "",
             say("If they should meet, check both files and their coordinate systems."),
         )
+    elif reader and totals.coverage < LEAST_COVERAGE:
+        page.attention(say("the DEM covers only {share} of the parcels' area", share=_percent(totals.coverage, say)))
 
 
 def _kilometres_apart(crs: pyproj.CRS, bounds: np.ndarray, grid: Grid) -> float:
@@ -202,7 +210,6 @@ def _add_faults(page: Page, totals: Totals) -> None:
     say, count = page.say, totals.count - totals.statuses["ok"]
     if not totals.count:
         page.attention(say("the layer has no parcels"))
-    page.all_clear(say("Every parcel was measured as it was drawn. None was repaired or rejected."))
     if not count:
         return
     flag_faults(page, totals.statuses)

@@ -277,3 +277,13 @@ def test_a_map_drops_only_the_start_that_all_ids_share():
     assert maps._without_shared_start(["A/Serik/300/1", "A/Serik/300/2"]) == ["…/300/1", "…/300/2"]
     assert maps._without_shared_start(["A/Serik/300/1", "A/Aksu/300/1"]) == ["…/Serik/300/1", "…/Aksu/300/1"]
     assert maps._without_shared_start(["10/1", "10/2"]) == ["10/1", "10/2"]
+
+
+@pytest.mark.parametrize(("shift", "found"), [(0, "10,000.00 m²"), (75, "2,500.00 m²"), (100, None)])
+def test_overlapping_parcels_need_attention(parcels, tmp_path, shift, found):
+    # On the central meridian, where a hectare of the grid is a true one.
+    boxes = [shapely.box(499_950 + east, 4_400_000, 500_050 + east, 4_400_100) for east in (0, shift)]
+    two = parcels[parcels.status == "ok"][:2].set_geometry(boxes, crs=5254)
+    page = regional_report(PartitionedLayer.of(two), comparison_of(two), scratch=tmp_path)
+    assert ("parcels overlap in 1 place" if found else "No parcels overlap.") in page.opening
+    assert not found or f"The overlaps add up to {found}" in text_of(page)

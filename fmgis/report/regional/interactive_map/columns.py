@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmgis.core.columns import TEXT, decimals_for, decimals_shown
+from fmgis.core.columns import TEXT, decimals_shown
 from fmgis.core.translation import Language
 from fmgis.report.table_cells import cell_text, names_ids
 
 _LARGEST_EXACT = 2.0**53
+_DIGITS, _MOST_DECIMALS = 15, 8
 
 
 def packed_column(name: str, values: pd.Series, say: Language, decimals: int | None = None) -> dict[str, Any] | None:
@@ -62,8 +63,11 @@ def _packed(content: bytes) -> str:
 
 
 def _decimals(name: str, numbers: np.ndarray, kind: str) -> int:
-    """`decimals_for`, from the two values that decide it: the largest, and one that is not whole."""
+    """By the column's unit. Without one, as many as its values have, up to the digits that a float holds."""
     if kind != "f":
         return 0
     finite = numbers[np.isfinite(numbers)]
-    return decimals_for(name, [np.abs(finite).max(initial=0.0), *finite[finite != np.rint(finite)][:1]])
+    if (by_unit := decimals_shown(name)) is not None:
+        return by_unit
+    most = int(np.clip(_DIGITS - np.ceil(np.log10(np.abs(finite).max(initial=1.0))), 0, _MOST_DECIMALS))
+    return next((places for places in range(most) if (finite.round(places) == finite).all()), most)
