@@ -195,3 +195,8 @@ def test_the_map_is_the_same_for_any_number_of_workers():
         with dask.config.set(num_workers=workers):
             pages.add(page_of(frame))
     assert len(pages) == 1
+
+
+@pytest.mark.parametrize(("values", "decimals"), [([0.001234, 98_765.5], 6), ([2.5, 3.0], 1), ([1 / 3, 1e9], 6)])
+def test_a_users_numbers_keep_their_decimals(values, decimals):
+    assert packed_column("V", pd.Series(values), Language())["decimals"] == decimals

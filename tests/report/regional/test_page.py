@@ -283,7 +283,7 @@ def test_a_map_drops_only_the_start_that_all_ids_share():
 def test_overlapping_parcels_need_attention(parcels, tmp_path, shift, found):
     # On the central meridian, where a hectare of the grid is a true one.
     boxes = [shapely.box(499_950 + east, 4_400_000, 500_050 + east, 4_400_100) for east in (0, shift)]
-    two = parcels[parcels.status == "ok"][:2].set_geometry(boxes, crs=5254)
+    two = parcels[:2].assign(status="ok", note="").set_geometry(boxes, crs=5254)
     page = regional_report(PartitionedLayer.of(two), comparison_of(two), scratch=tmp_path)
     assert ("parcels overlap in 1 place" if found else "No parcels overlap.") in page.opening
     assert not found or f"The overlaps add up to {found}" in text_of(page)
