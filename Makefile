@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint docs pictures bench
+.PHONY: demo test test-slow lint docs pictures bench
 
 demo: .venv-demo/ready
 	.venv-demo/bin/fmgis init .
@@ -15,8 +15,8 @@ PYTEST = PATH="$(CURDIR)/.venv-test/bin:$$PATH" PYTHONDONTWRITEBYTECODE= OMP_NUM
 test: .venv-test/ready
 	$(PYTEST) -m "not slow"
 
-test-all: .venv-test/ready
-	$(PYTEST)
+test-slow: .venv-test/ready
+	$(PYTEST) -m slow
 
 lint: .venv-test/ready
 	$(call add_extra,lint)
