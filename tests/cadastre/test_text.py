@@ -96,7 +96,7 @@ def test_a_new_mapping_refills_the_layer_and_makes_no_version(place):
     place.load(stands(3))
     shown = place.sql("SELECT region, species, volume FROM cadastre_parcels ORDER BY region, fid")
     assert shown == [("a", None, 0), ("a", None, 1 / 7), ("a", None, 2 / 7), ("b", None, None), ("b", None, None)]
-    refusals = {"is of the type": {"volume": "hacim"}, "case alone": {"Volume": "no"}, "already": {"GEOM": "no"}}
+    refusals = {"is of the type": {"volume": "hacim"}, "only in case": {"Volume": "no"}, "already": {"GEOM": "no"}}
     for message, columns in (refusals | {"Did you mean 'hacim'": {"v": "hacm"}}).items():
         with pytest.raises(InputError, match=message):
             place.load(stands(2).assign(hacim="çok"), "b", columns=columns)

@@ -42,5 +42,5 @@ def test_a_mapping_of_the_wrong_values_is_refused_before_any_work(tmp_path, port
     ("kind", "file", "value"), [("record", "a.json", {"a": pd.DataFrame({"b": [1]})}), ("layer", "a.gpkg", {"a": 1})]
 )
 def test_what_a_type_left_open_is_checked_when_it_is_saved(tmp_path, kind, file, value):
-    with pytest.raises(fmgis.InputError, match=r"plain values|no layer"):
+    with pytest.raises(fmgis.InputError, match=r"plain values|not a layer"):
         Dataset("out", kind, str(tmp_path / file), {}).save(value, tmp_path / file)
