@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -55,6 +56,8 @@ def main() -> None:
     # short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Arrow's own allocator keeps what each thread has freed: a tenth of a large run's memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     debug = "--debug" in sys.argv
     log = logging.getLogger("fmgis")
     log.setLevel(logging.DEBUG if debug else logging.INFO)

@@ -52,7 +52,8 @@ def test_study_of_the_sample_finds_its_two_wrong_registered_areas(new_project, t
 
     page = (outputs / "report.html").read_text("utf-8")
     assert all(text in page for text in (record["proj_string"], "Ölçek mi, doğru kenarlar mı", "sınır dışında"))
-    assert page.index("no.lu parsellerin tapu alanı") < page.index("<h2") < page.index("Öneri") < page.index("PROJCRS")
+    places = [page.index(text) for text in ("no.lu parsellerin tapu alanı", "<h2", "Öneri</h2>", "PROJCRS")]
+    assert places == sorted(places)
     workbook = openpyxl.load_workbook(outputs / "projection_study.xlsx")
     assert [cell.value for cell in workbook["Alanlar (ha)"]["B"]] == [
         "Gerçek alan (ha)",
