@@ -101,3 +101,7 @@ def test_a_run_record_of_version_1_is_listed(tmp_path):
     shutil.copy(FORMATS / "run_v1.json", tmp_path / "logs" / f"{read_record(FORMATS / 'run_v1.json')['id']}.json")
     ((_, status, _, pipeline, stages, _),) = list_runs([tmp_path])
     assert (status, pipeline, stages) == ("ok", "regional.yaml", "7 ran")
+
+
+def test_a_program_that_takes_a_raster_function_has_the_rio_accessor():
+    subprocess.run([sys.executable, "-c", "from fmgis import slope; import xarray; xarray.DataArray.rio"], check=True)

@@ -1,6 +1,7 @@
 """Pictures of the DEM, the ground filter and the canopy."""
 
 import numpy as np
+import rioxarray  # noqa: F401  (gives DataArrays their `rio` accessor)
 import shapely
 import xarray as xr
 from scipy.interpolate import LinearNDInterpolator

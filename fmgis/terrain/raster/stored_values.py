@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyproj
 import xarray as xr
 from numpy.typing import DTypeLike
+from rioxarray.exceptions import DimensionError
 
 from fmgis.core.name_matching import fold
 from fmgis.errors import CRSError, InputError
@@ -49,18 +49,18 @@ class Decoding:
 
 def height_system(dem: xr.DataArray) -> HeightSystem:
     """What its heights are counted from, as its CRS says, or else its file."""
-    return heights_of((crs := _rio(dem).crs) and pyproj.CRS(crs)).or_else(HeightSystem(dem.attrs.get("height_system")))
+    return heights_of(dem.rio.crs and pyproj.CRS(dem.rio.crs)).or_else(HeightSystem(dem.attrs.get("height_system")))
 
 
 def nodata_of(raster: xr.DataArray) -> float | None:
     """The number that marks a missing cell, if it is not NaN."""
-    marks = [raster.attrs[name] for name in _NODATA_ATTRIBUTES if name in raster.attrs] or [_rio(raster).nodata]
+    marks = [raster.attrs[name] for name in _NODATA_ATTRIBUTES if name in raster.attrs] or [raster.rio.nodata]
     return next((float(mark) for mark in marks if mark is not None and not np.isnan(float(mark))), None)
 
 
 def north_up(raster: xr.DataArray, *, for_file: bool = False) -> tuple[xr.Variable, Grid, dict[str, np.ndarray]]:
     """The stored values from the north-west, their grid, and the raster's own y and x in that order."""
-    if _rio(raster).crs is None:
+    if raster.rio.crs is None:
         raise CRSError('The raster has no CRS. Give it the one that it is in, as in dem.rio.write_crs("EPSG:5254").')
     stored, recorded = _one_band(raster), _geotransform(raster)
     # A slope needs even cells. A file only needs each value in its own cell, as float32 coordinates give.
@@ -77,16 +77,8 @@ def north_up(raster: xr.DataArray, *, for_file: bool = False) -> tuple[xr.Variab
     return stored, grid, {"y": y[rows], "x": x[columns]}
 
 
-def _rio(raster: xr.DataArray) -> Any:
-    import rioxarray  # noqa: F401  (it gives the accessor; a run without rasters is spared its half second)
-
-    return raster.rio
-
-
 def _one_band(raster: xr.DataArray) -> xr.Variable:
     """The values with the two axes of the map and no other, rows first."""
-    from rioxarray.exceptions import DimensionError
-
     by_name = {str(dimension).lower(): dimension for dimension in raster.dims}
     named = [(by_name[y], by_name[x]) for y, x in _AXIS_NAMES if y in by_name and x in by_name]
     try:
