@@ -43,6 +43,13 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 
 @contextmanager
+def task_draft(path: Path) -> Iterator[Path]:
+    """As `replacing`, for a scratch file that need not reach the disk. A cluster may run its task twice at once."""
+    yield (draft := path.with_name(uuid.uuid4().hex))
+    draft.replace(path)
+
+
+@contextmanager
 def temporary_folder(parent: Path, prefix: str = DRAFT_PREFIX) -> Iterator[Path]:
     # Not tempfile's, which only its owner may enter: a cluster's workers may run as another user.
     folder = parent.absolute() / f"{prefix}{uuid.uuid4().hex[:10]}"

@@ -1,6 +1,5 @@
 """Rows put aside in a scratch file, in Arrow's own format, so that several tasks can share them."""
 
-import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 import pyarrow as pa
 
+from fmgis.core.atomic_files import task_draft
 from fmgis.core.layers.geometries import Geometries, type_names
 from fmgis.core.layers.rows import Rows, Selection
 
@@ -36,10 +36,12 @@ class StoredRows:
             wkb, crs = rows.geometry.wkb, rows.geometry.crs
             content, types = pa.table([*table.columns, wkb], [*rows.names, ""]), type_names(wkb)
         if path is not None:
-            draft = path.with_name(uuid.uuid4().hex)  # a cluster may run a task twice
-            with pa.OSFile(str(draft), "wb") as file, pa.ipc.new_file(file, content.schema) as writer:
+            with (
+                task_draft(path) as draft,
+                pa.OSFile(str(draft), "wb") as file,
+                pa.ipc.new_file(file, content.schema) as writer,
+            ):
                 writer.write_table(content)
-            draft.replace(path)
         sizes = table.nbytes, content.nbytes - table.nbytes
         return cls(content if path is None else path, rows.index, table.schema, *sizes, types, crs)
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fmgis.core.atomic_files import replacing
+from fmgis.core.atomic_files import replacing, task_draft
 from fmgis.core.columns import decimals_stored, unit_of_column
 from fmgis.core.layers.values import to_frame
 from fmgis.core.number_parsing import is_number
@@ -118,10 +118,8 @@ def _join_lines(rows: ArrowRows, pieces: list[Path], path: Path, turkish_excel: 
 
 
 def _write_lines(rows: ArrowRows, path: Path, turkish_excel: bool) -> None:
-    draft = path.with_name(uuid.uuid4().hex)  # a cluster may run a task twice
-    with draft.open("wb") as file:
+    with task_draft(path) as draft, draft.open("wb") as file:
         file.writelines(_lines_of(rows, turkish_excel))
-    draft.replace(path)
 
 
 def _lines_of(rows: ArrowRows, turkish_excel: bool) -> Iterator[pa.Buffer]:
