@@ -23,9 +23,8 @@ from fmgis.core.notices import notify
 from fmgis.core.number_parsing import parse_numbers
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import read_if_path
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

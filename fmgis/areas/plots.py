@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fmgis.core.display import AMBER, BLUE, GREEN, GREY, INK, RED, SERIES, new_axes
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,12 +16,12 @@ from fmgis.areas.methods import ON_ELLIPSOID, PROJECTIONS, Method, MethodPlan, M
 from fmgis.areas.plots import causes_chart, method_title
 from fmgis.core.display import notebook_html
 from fmgis.core.library_warnings import hiding_warnings
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import describe_crs, horizontal_crs
 from fmgis.geodesy.ellipsoid import Ellipsoid
 from fmgis.geodesy.zones import TM3, ZONINGS
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,9 +15,9 @@ from fmgis.cadastre.schema import LINEAGE, LINEAGE_COLUMNS, STATISTICS, identity
 from fmgis.cadastre.verdicts import Verdict, verdicts_from_json
 from fmgis.core import display
 from fmgis.core.columns import TEXT
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
-from fmgis.messages import current_language
+from fmgis.messages import LanguageCode, current_language
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,8 @@ import pandas as pd
 
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.records import RunStamp
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 
 
 @dataclass(frozen=True, repr=False)

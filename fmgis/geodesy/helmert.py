@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fmgis.core.display import notebook_html
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
 from fmgis.geodesy.outliers import RESOLUTION_M, OutlierSearch
 from fmgis.geodesy.plots import residual_map
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

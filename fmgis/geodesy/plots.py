@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fmgis.core.display import GREEN, RED, as_map, new_axes
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,14 +11,14 @@ from pyproj import CRS
 from fmgis.core.columns import free_name
 from fmgis.core.name_matching import fold
 from fmgis.core.tasks import progress_bar
-from fmgis.core.translation import DecimalMark, LanguageCode
+from fmgis.core.translation import DecimalMark
 from fmgis.errors import InputError
 from fmgis.io.figures import write_figure
 from fmgis.io.files.options import ReadOptions
 from fmgis.io.tables.coordinate_columns import find_coordinates, parse_dms
 from fmgis.io.tables.read import TextTable, open_table
 from fmgis.io.vector.write import write_layer
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.projections.maps.drawing import Drawing
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError, UndeterminedError
 from fmgis.geodesy.helmert import HelmertFit, ScaleTest
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.network.approximate_coordinates import approximate_coordinates
 from fmgis.network.control import Control
 from fmgis.network.heights import Heights

@@ -15,13 +15,12 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath, read_if_path
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
 from fmgis.geodesy import datum_operations
 from fmgis.geodesy.crs import layer_with_crs
 from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
 from fmgis.geodesy.zones import wrap_longitude
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.projections.base import Pair, Projection, as_pair
 from fmgis.projections.by_name import PSEUDOCYLINDRICAL, ProjectionLike, projection
 from fmgis.projections.from_proj import ProjProjection

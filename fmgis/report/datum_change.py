@@ -10,13 +10,14 @@ from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
 from fmgis.core.tasks import run_task
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.geodesy.common_points import FitLimits
 from fmgis.geodesy.corners import COORDINATE_COLUMNS, Corners, coordinate_decimals
 from fmgis.geodesy.crs import describe_crs
 from fmgis.geodesy.datum_operations import Operation
 from fmgis.geodesy.helmert import HelmertFit
 from fmgis.geodesy.transformation import DatumChange
+from fmgis.messages import LanguageCode
 from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
 _CC_PER_DEGREE = 10_000 / 0.9

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 
 from fmgis.core.notices import Notice
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.terrain.study.experiment import Experiment, Factor
 from fmgis.terrain.study.plots import class_names

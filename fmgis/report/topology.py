@@ -8,7 +8,8 @@ import shapely
 
 from fmgis.areas.geometry.validity import translate_note
 from fmgis.core.notices import Notice
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 from fmgis.parcels.topology.check import TopologyCheck
 from fmgis.parcels.topology.faults import KINDS
 from fmgis.parcels.topology.open_gaps import OPEN_NOTE

@@ -6,7 +6,8 @@ import pandas as pd
 
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 from fmgis.projections.base import Projection
 from fmgis.projections.comparison import ProjectionComparison
 from fmgis.projections.maps.drawing import Drawing

@@ -26,10 +26,10 @@ from fmgis.areas.provisional import SurveyMethod
 from fmgis.areas.recommendation import recommend_projection
 from fmgis.areas.registered import RegisterSettings, RuleName, Tolerance, check_registered_in_parts
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
-from fmgis.core.translation import DecimalMark, Language, LanguageCode
+from fmgis.core.translation import DecimalMark, Language
 from fmgis.core.workbook import Workbook
 from fmgis.io.corner_names import CornerLists
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.parcels.area_sheets.papers import draw_up
 from fmgis.pipeline import Record, Workspace, stage
 from fmgis.report.area_sheets.page import sheets_page

@@ -10,11 +10,10 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
-from fmgis.core.translation import LanguageCode
 from fmgis.geodesy.common_points import FitLimits
 from fmgis.geodesy.corners import list_corners
 from fmgis.geodesy.datum_change import ChangeSettings, Guards, plan_change
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.pipeline import Record, Workspace, stage
 from fmgis.report.datum_change import datum_report
 from fmgis.report.page import Page

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 
 from fmgis.core.columns import drop_geometry
 from fmgis.core.notices import collecting, post
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
 from fmgis.io.network.read import network_files, read_network
+from fmgis.messages import LanguageCode
 from fmgis.network import Network, adjust
 from fmgis.network.adjustment import Adjustment, Model
 from fmgis.network.network import point_names

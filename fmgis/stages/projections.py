@@ -8,8 +8,8 @@ from typing import NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from fmgis.core.translation import LanguageCode
 from fmgis.io.projection_files import Drawings, drawing_files, read_places, write_drawings
+from fmgis.messages import LanguageCode
 from fmgis.pipeline import Workspace, dataset_kind, stage
 from fmgis.projections.by_name import PSEUDOCYLINDRICAL
 from fmgis.projections.comparison import Over, compare_projections

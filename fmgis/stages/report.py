@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
+from fmgis.messages import LanguageCode
 from fmgis.pipeline import Later, Record, RegionResult, Workspace, stage
 from fmgis.report.page import Page
 from fmgis.report.regional.night_summary import RegionNight, summary_page, summary_table

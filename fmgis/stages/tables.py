@@ -16,8 +16,8 @@ import pandas as pd
 from pydantic import NonNegativeFloat, NonNegativeInt
 
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
-from fmgis.core.translation import LanguageCode
 from fmgis.core.workbook import Workbook
+from fmgis.messages import LanguageCode
 from fmgis.parcels.area_tables.changes import changes_in_parts
 from fmgis.parcels.area_tables.layout import TableStyle
 from fmgis.parcels.area_tables.table import TRUE_AREA, codes_among, table_in_parts

@@ -16,8 +16,8 @@ from pydantic import Field, FiniteFloat, PositiveFloat
 from fmgis.core.array_store import ArrayStore
 from fmgis.core.columns import rounded
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
+from fmgis.messages import LanguageCode
 from fmgis.pipeline import Workspace, stage
 from fmgis.terrain.products import profiles, relief
 from fmgis.terrain.products.contours import contour_layer

@@ -24,10 +24,11 @@ from pydantic import Field, PositiveFloat
 
 from fmgis.core.columns import drop_geometry, rounded
 from fmgis.core.name_matching import listing
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
 from fmgis.io.survey_files import SurveyFiles, open_survey, survey_files, with_ids
+from fmgis.messages import LanguageCode
 from fmgis.pipeline import Workspace, dataset_kind, stage
 from fmgis.report.dem_study import dem_study_page
 from fmgis.report.page import Page

@@ -14,10 +14,10 @@ from pydantic import BaseModel, NonNegativeFloat, PositiveFloat
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.datum_change import Guards
-from fmgis.messages import current_language, tr
+from fmgis.messages import LanguageCode, current_language, tr
 from fmgis.parcels.topology.check import ROLES, CheckSettings, check_layers
 from fmgis.parcels.topology.faults import TOLERANCE_M
 from fmgis.parcels.topology.overlaps import SLIVER_WIDTH_M

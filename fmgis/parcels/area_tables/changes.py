@@ -14,9 +14,8 @@ from fmgis.core.layers.rows import Rows, Selection
 from fmgis.core.name_matching import Names, find_columns
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.parcels.area_tables.labels import ranked
 from fmgis.parcels.area_tables.layout import AreaTable, Grouping, TableStyle, lay_out
 from fmgis.parcels.area_tables.table import TRUE_AREA, sums_by_group

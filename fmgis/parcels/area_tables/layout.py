@@ -11,10 +11,10 @@ from fmgis.areas.register_column import UNITS_M2
 from fmgis.core.columns import TEXT, distinct_names
 from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import listing, require_choice
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
 from fmgis.errors import InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.parcels.area_tables.rounding import round_to_totals
 from fmgis.parcels.overlay.pieces import AreaUnit
 

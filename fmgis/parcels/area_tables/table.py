@@ -16,9 +16,8 @@ from fmgis.core.name_matching import Names, find_column, find_columns, like_name
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import FilePath, read_if_path
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.parcels.area_tables.labels import ranked
 from fmgis.parcels.area_tables.layout import AreaTable, Grouping, TableStyle, lay_out
 from fmgis.parcels.overlay.pieces import AreaUnit

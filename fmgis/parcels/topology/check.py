@@ -21,9 +21,8 @@ from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import Names, did_you_mean, like_named, listed, listing
 from fmgis.core.partitions import PartitionedLayer
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import LanguageCode
 from fmgis.errors import CRSError, InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.parcels.layer_schema import schema_of
 from fmgis.parcels.topology import gaps, nesting, open_gaps, overlaps, unmatched
 from fmgis.parcels.topology.cell_parcels import CellParcels

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from fmgis.core.display import AMBER, BLUE, GREEN, GREY, INK, RED, SERIES, as_map, new_axes
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode
 from fmgis.parcels.topology.coverage import Coverage, widened
 from fmgis.parcels.topology.faults import KINDS
 

@@ -11,9 +11,10 @@ import numpy as np
 import shapely
 
 from fmgis.core.display import AMBER, BLUE, GREY, INK, RED, new_axes
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.geodesy.crs import in_metres
 from fmgis.geodesy.zones import wrap_longitude
+from fmgis.messages import LanguageCode
 from fmgis.projections.base import Pair, Projection
 from fmgis.projections.from_proj import ProjProjection
 from fmgis.projections.maps.antimeridian import outlines, single_parts

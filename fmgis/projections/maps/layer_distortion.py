@@ -10,11 +10,12 @@ import shapely
 
 from fmgis.core.display import INK, as_map, new_axes
 from fmgis.core.path_arguments import FilePath
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import CRSError
 from fmgis.geodesy.crs import layer_with_crs
 from fmgis.geodesy.ellipsoid import Ellipsoid, to_degrees
 from fmgis.geodesy.zones import TM3, ZONINGS, Zones, wrap_longitude
+from fmgis.messages import LanguageCode
 from fmgis.projections.base import Projection
 from fmgis.projections.by_name import ProjectionLike, projection
 from fmgis.projections.maps.antimeridian import Window, shapes_of

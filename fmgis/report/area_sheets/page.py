@@ -11,7 +11,8 @@ from fmgis.areas.geometry.prepared_parcels import Parcels, as_layer
 from fmgis.areas.registered import OUTSIDE, TOO_COARSE, WITHIN, RegisterSettings, SurveyMethods, ToleranceLike
 from fmgis.core.notices import Notice, collecting, post
 from fmgis.core.path_arguments import FilePath, read_if_path
-from fmgis.core.translation import DecimalMark, Language, LanguageCode
+from fmgis.core.translation import DecimalMark, Language
+from fmgis.messages import LanguageCode
 from fmgis.parcels.area_sheets.papers import Ids, Papers, draw_up
 from fmgis.report.area_sheets import wording
 from fmgis.report.area_sheets.sketch import parcel_sketch, split_sketch

@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.geodesy.crs import describe_crs
+from fmgis.messages import LanguageCode
 from fmgis.network.adjustment import Adjustment, Hierarchy
 from fmgis.network.network import PER_DEGREE, SMALL_UNIT
 from fmgis.report.network.field_work import heights_section, rounds_section, stake_out_section, traverse_section

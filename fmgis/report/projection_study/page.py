@@ -14,8 +14,8 @@ from fmgis.areas.formulas.projected import EQUAL_AREA
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import Language, LanguageCode
-from fmgis.messages import tr
+from fmgis.core.translation import Language
+from fmgis.messages import LanguageCode, tr
 from fmgis.projections import layer_distortion_map
 from fmgis.report.findings import flag_faults
 from fmgis.report.page import Page

@@ -9,8 +9,9 @@ import pandas as pd
 from fmgis.areas.comparison import differences
 from fmgis.areas.plots import difference_text, method_title
 from fmgis.core.partitions import PartitionedTable
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
+from fmgis.messages import LanguageCode
 from fmgis.report.regional.area_comparison import with_titles
 from fmgis.report.regional.headings import comparison_headings, parcel_headings, translate_statuses, true_area_explained
 

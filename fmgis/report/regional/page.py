@@ -12,9 +12,10 @@ import xarray as xr
 
 from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.geodesy.crs import describe_crs
 from fmgis.geodesy.ellipsoid import bounds_in_degrees
+from fmgis.messages import LanguageCode
 from fmgis.report.findings import flag_faults
 from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.regional import canopy, dem_error, headings, maps

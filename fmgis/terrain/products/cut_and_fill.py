@@ -18,10 +18,10 @@ from fmgis.core.display import notebook_html
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import read_if_path
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.height_systems import HeightSystem, common_heights
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.terrain.products import plots
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.cell_coverage import Outlines, areas_in_cells

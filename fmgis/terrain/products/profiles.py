@@ -13,8 +13,9 @@ from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import notify
 from fmgis.core.tasks import run_task
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
+from fmgis.messages import LanguageCode
 from fmgis.terrain.products import plots
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.dem_reader import Dem, DemReader

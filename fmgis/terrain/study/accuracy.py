@@ -13,10 +13,10 @@ from scipy.spatial import KDTree
 
 from fmgis.core.display import notebook_html
 from fmgis.core.notices import notify
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
-from fmgis.messages import current_language
+from fmgis.messages import LanguageCode, current_language
 from fmgis.terrain.dem.error_statistics import ErrorStatistics
 from fmgis.terrain.dem.input_points import Points, read_in_own_crs
 from fmgis.terrain.multiquadric.estimator import Mode, Multiquadric, Trend, fit_surface

@@ -11,10 +11,10 @@ import pandas as pd
 
 from fmgis.core.display import notebook_html
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
-from fmgis.messages import current_language, tr
+from fmgis.messages import LanguageCode, current_language, tr
 from fmgis.terrain.dem.input_points import Points
 from fmgis.terrain.multiquadric.estimator import Multiquadric, Trend
 from fmgis.terrain.points.density import PointCounts, PointSpacing

@@ -13,10 +13,10 @@ from fmgis.core.columns import drop_geometry
 from fmgis.core.display import notebook_html
 from fmgis.core.notices import notify
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
 from fmgis.geodesy.crs import CRSLike
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.terrain.dem.input_points import Points
 from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.raster.grid import require_length

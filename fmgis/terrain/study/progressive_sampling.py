@@ -10,9 +10,9 @@ import pandas as pd
 from fmgis.core.display import notebook_html
 from fmgis.core.notices import notify
 from fmgis.core.tasks import one_blas_thread
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.geodesy.crs import CRSLike
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.terrain.dem.input_points import Points
 from fmgis.terrain.points.density import FINE_SQUARE
 from fmgis.terrain.points.z_order import z_order

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
+from fmgis.messages import LanguageCode
 
 ALPHA = 0.05
 FEWEST_FOR_NORMALITY = 20

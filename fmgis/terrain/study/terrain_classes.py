@@ -14,9 +14,9 @@ import shapely
 from fmgis.core.columns import drop_geometry
 from fmgis.core.display import notebook_html
 from fmgis.core.tasks import run_tasks
-from fmgis.core.translation import Language, LanguageCode
+from fmgis.core.translation import Language
 from fmgis.errors import InputError
-from fmgis.messages import tr
+from fmgis.messages import LanguageCode, tr
 from fmgis.terrain.raster import to_dem_crs
 from fmgis.terrain.raster.cell_coverage import Outlines
 from fmgis.terrain.raster.dem_reader import Dem, DemReader, ReadHeights
