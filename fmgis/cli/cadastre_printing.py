@@ -9,7 +9,7 @@ import typer
 
 from fmgis.cli.printing import WORDS, print_table
 from fmgis.core.library_errors import translate_phrases
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.messages import current_language, formatted, tr, tr_word
 
 if TYPE_CHECKING:
@@ -69,8 +69,6 @@ def _in_words(column: str, value: object) -> str:
     if text in WORDS.get(column, ()):
         return tr_word(column, text)
     if column == "detail":
-        from fmgis.areas.geometry.validity import translate_note
-
         return translate_note(text, Language(current_language()))
     if column == "lineage":
         return "; ".join(translate_phrases(phrase, LINEAGE_PHRASES) for phrase in text.split("; "))

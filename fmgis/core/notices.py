@@ -9,15 +9,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fmgis.advice import spell_options
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.messages import current_language
 
 Topic = Literal["assumption", "balance", "datum", "warning"]
 
 # Among a balance's values, each reason for leaving something out stands after this prefix, with its count.
 LEFT_OUT = "left out: "
-# The value `notes` lists rows with their stored notes, which are English: "7: its outline crosses itself (10 20)".
-_NOTE = re.compile(r"(?<=[:;] )[a-z][A-Za-z' ]*[A-Za-z]")
 
 log = logging.getLogger("fmgis")
 
@@ -36,8 +34,11 @@ class Notice:
     def text(self, say: Language) -> str:
         words = {"unit": say(str(self.values["unit"]))} if self.topic == "balance" else {}
         if "notes" in self.values:
-            words["notes"] = _NOTE.sub(lambda note: say(note[0]), str(self.values["notes"]))
+            # Rows with their stored notes: "7: its outline crosses itself (10 20), 9: it has no geometry".
+            first, *others = str(self.values["notes"]).split(": ")
+            words["notes"] = ": ".join([first, *(translate_note(note, say) for note in others)])
         text = spell_options(say(self.template, **self.values | words))
+        text = re.sub(r"(?<=\w)\.\.(?= |$)", ".", text)  # a sentence may end in an abbreviation, such as "Alet Yük."
         return f"{text} {say('Left out: {reasons}.', reasons=self.reasons(say))}" if self.left_out else text
 
     def reasons(self, say: Language) -> str:

@@ -1,6 +1,7 @@
 """The words and number format of one report, workbook or chart, whatever the language of the messages is."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -29,3 +30,8 @@ class Language:
 
     def format_field(self, value: Any, spec: str) -> str:
         return formatted(self.code, value, spec)
+
+
+def translate_note(note: str, say: Language) -> str:
+    """A stored note, which is English: phrases between semicolons, each perhaps with details in brackets."""
+    return re.sub(r"(^|; )([^;,(…]*[^;,(… ])", lambda found: found[1] + say(found[2]), note)

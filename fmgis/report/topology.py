@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from fmgis.areas.geometry.validity import translate_note
 from fmgis.core.notices import Notice
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.messages import LanguageCode
 from fmgis.parcels.topology.check import TopologyCheck
 from fmgis.parcels.topology.faults import KINDS

@@ -122,3 +122,8 @@ def test_a_wide_table_fits_the_paper_and_a_title_stays_text_in_the_style_sheet(b
     script = """return [document.querySelector("table").offsetWidth / innerWidth, document.body.innerText]"""
     share, text = browser.evaluate(script)
     assert (0.9 < share <= 1, text.count(MARKUP), browser.console) == (True, 4, [])
+
+
+@pytest.mark.parametrize(("name", "shown"), [("Alet Yük.", "Alet Yük."), ("../..", "../..."), ("Nem", "Nem.")])
+def test_a_notice_that_ends_in_an_abbreviation_has_one_full_stop(name, shown):
+    assert Notice("warning", "See {name}.", {"name": name}).text(Language()) == f"See {shown}"

@@ -1,6 +1,5 @@
 """Which parcels can be measured as they are, which after a repair, and which not at all."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,6 @@ from fmgis.areas.geometry.rings import Rings
 from fmgis.areas.geometry.self_intersection import surely_simple
 from fmgis.core.layers.geometries import POLYGONAL, Geometries
 from fmgis.core.layers.repair import made_valid
-from fmgis.core.translation import Language
 from fmgis.geodesy.crs import FAR, NEAR, degrees_outside, unit_of
 from fmgis.geodesy.ellipsoid import from_degrees, to_degrees
 from fmgis.geodesy.zones import wrap_longitude
@@ -89,10 +87,6 @@ def check_shapes(shapes: Geometries | np.ndarray, crs: pyproj.CRS) -> CheckedSha
         rings = rings.select(~np.isin(rings.parcel, list(rejected)))
     reaches_pole = crs.is_geographic and (np.abs(bounds[:, 1::2]) * np.degrees(unit_of(crs)) > 180 - _POLE).any()
     return CheckedShapes(geometries, rings, repaired, rejected, bool(reaches_pole))
-
-
-def translate_note(note: str, say: Language) -> str:
-    return re.sub(r"(^|; )([^;(]*[^;( ])", lambda found: found[1] + say(found[2]), note)
 
 
 def _are_off_the_map(bounds: np.ndarray, crs: pyproj.CRS) -> np.ndarray:

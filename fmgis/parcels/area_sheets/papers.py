@@ -7,7 +7,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from fmgis.areas.geometry.validity import translate_note
 from fmgis.areas.measure import prepared, warn_of_faults
 from fmgis.areas.registered import WITHIN, RegisterSettings, Tolerance, tolerance_rule
 from fmgis.core.columns import id_text
@@ -15,7 +14,7 @@ from fmgis.core.layers.rows import Rows
 from fmgis.core.name_matching import like_named, listing
 from fmgis.core.notices import notify
 from fmgis.core.partitions import PartitionedLayer
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import same_crs
 from fmgis.messages import current_language

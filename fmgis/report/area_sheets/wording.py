@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from fmgis.areas.geometry.validity import translate_note
 from fmgis.areas.registered import OUTSIDE, TOO_COARSE, UNREGISTERED, WITHIN, RegisterSettings, Tolerance
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.geodesy.crs import describe_crs
 from fmgis.parcels.area_sheets.calculation import as_compared
 from fmgis.parcels.area_sheets.sheet import MAP_SCALE, Sheet

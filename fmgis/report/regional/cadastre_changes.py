@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from fmgis.areas.geometry.validity import translate_note
 from fmgis.core.redaction import redact
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.report.page import ROWS_ON_A_SHEET, Page
 
 

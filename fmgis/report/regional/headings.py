@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from fmgis.areas.geometry.validity import translate_note
 from fmgis.core.columns import TEXT
-from fmgis.core.translation import Language
+from fmgis.core.translation import Language, translate_note
 from fmgis.report.regional.totals import STATUSES, TRUE_AREA
 from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR
 

@@ -10,7 +10,9 @@ from fmgis import compare_areas
 from fmgis.areas.geometry import validity
 from fmgis.areas.geometry.rings import Rings
 from fmgis.areas.geometry.self_intersection import surely_simple
-from fmgis.core.translation import Language
+from fmgis.core.name_matching import listing
+from fmgis.core.notices import Notice
+from fmgis.core.translation import Language, translate_note
 from fmgis.messages import turkish
 from tests.areas.oracle import bow_tie, in_degrees, polygon, ragged, ring_by_ring, square
 
@@ -95,9 +97,18 @@ def test_across_180_degrees_a_ring_is_judged_on_the_globe_and_not_in_the_plane()
     assert table["geodesic_m2"].tolist() == pytest.approx([whole, 2 * half], rel=1e-9)
 
 
+def test_a_notice_translates_the_notes_of_its_rows_and_not_their_ids():
+    rows = [f"ok: {validity.NO_GEOMETRY}", f"added: {validity.UNMEASURABLE} (albers, bonne)", f"7: {validity.NO_AREA}"]
+    notice, say = Notice("warning", "{notes}", {"notes": listing([*rows, "8"], 3)}), Language("tr")
+    assert notice.text(say) == (
+        f"ok: {say(validity.NO_GEOMETRY)}, added: bu yöntemlerle hesaplanamıyor (albers, bonne), "
+        f"7: {say(validity.NO_AREA)} … (+1)"
+    )
+
+
 def test_note_is_translated_phrase_by_phrase_and_keeps_its_details():
     note = f"its outline crosses itself (1.50 2.25); {validity.UNMEASURABLE} (albers, bonne)"
-    assert validity.translate_note(note, Language("tr")) == (
+    assert translate_note(note, Language("tr")) == (
         "sınırı kendini kesiyor (1.50 2.25); bu yöntemlerle hesaplanamıyor (albers, bonne)"
     )
     phrases = [text for name, text in vars(validity).items() if name.isupper() and isinstance(text, str)]
