@@ -154,7 +154,9 @@ class Page:
         self._add("paragraph", text=" ".join(filter(None, sentences)))
 
     def warning(self, *sentences: str) -> None:
-        """Add a paragraph that the reader must not miss. The page's opening counts it.
+        """Add a paragraph that the reader must not miss. The page's opening counts it, and names its section.
+
+        One that is added before the first section stands at the top, below the opening.
 
         Parameters
         ----------
@@ -266,7 +268,7 @@ class Page:
         """
         say, notices = self.say, list(notices)
         warnings = warnings_in(notices, say)
-        self._add("first_warnings", lines=warnings[:_FIRST_WARNINGS], count=len(warnings))
+        self._add("first_warnings", lines=warnings[:_FIRST_WARNINGS])
         lists = {
             say("Further warnings"): warnings[_FIRST_WARNINGS:],
             say("Assumptions"): texts_of(notices, "assumption", say),
@@ -274,7 +276,7 @@ class Page:
         }
         balances = balance_table(notices, say)
         if len(balances) or any(lists.values()):
-            self.section(say("Notes on this run"))
+            self._add("section", text=say("Notes on this run"), warnings=len(warnings[_FIRST_WARNINGS:]))
         for title, lines in lists.items():
             if lines:
                 self.subsection(title)
@@ -327,16 +329,19 @@ class Page:
 
     def _content(self) -> dict[str, Any]:
         """For the template. The opening follows from the blocks, so that it cannot overlook a warning."""
-        blocks = list(_flattened(self._blocks))
-        findings, calm, own, told = (
-            [block for block in blocks if block["kind"] == kind]
-            for kind in ("attention", "all_clear", "warning", "first_warnings")
-        )
-        warnings = len(own) + sum(block["count"] for block in told)
-        opening = opening_of(
-            [each["text"] for each in findings], warnings, calm[-1]["text"] if calm else None, self.say
-        )
-        return {"blocks": blocks, "opening": opening, "warnings": [line for block in told for line in block["lines"]]}
+        blocks, first, later, section = [], [], [], ""
+        for block in _flattened(self._blocks):
+            kind = block["kind"]
+            section = block["text"] if kind == "section" else section
+            if kind == "warning" and not section:
+                first.append(block["text"])
+                continue
+            first += block["lines"] if kind == "first_warnings" else []
+            later += [section] * (1 if kind == "warning" else block.get("warnings", 0))
+            blocks.append(block)
+        findings, calm = ([each["text"] for each in blocks if each["kind"] == k] for k in ("attention", "all_clear"))
+        opening = opening_of(findings, len(first), later, calm[-1] if calm else None, self.say)
+        return {"blocks": blocks, "opening": opening, "warnings": first}
 
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})

@@ -52,9 +52,21 @@ def test_findings_make_one_sentence_and_many_warnings_go_on_at_the_end():
     page.attention("a is wrong")
     page.attention("b is missing")
     page.notices(Notice("warning", f"No. {n}") for n in range(7))
-    assert page.opening == "Needs attention: a is wrong; b is missing. Read also the 7 warnings below."
+    assert page.opening == (
+        "Needs attention: a is wrong; b is missing. Read also the 5 warnings below. 2 more are under “Notes on this run”."
+    )
     top, _, rest = page.html().partition("<h2")
     assert (top.count("No. "), rest.count("No. ")) == (5, 2)
+
+
+def test_the_opening_counts_the_warnings_that_follow_it_and_says_where_the_others_are():
+    page = Page("")
+    page.headline("Parcels", "3")
+    page.section("Cadastre")
+    page.warning("One was not loaded.")
+    assert page.opening == "Needs attention: read the warning under “Cadastre”."
+    page.attention("a is wrong")
+    assert page.opening == "Needs attention: a is wrong. Read also the warning under “Cadastre”."
 
 
 @pytest.mark.parametrize(

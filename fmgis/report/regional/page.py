@@ -31,6 +31,7 @@ from fmgis.terrain.raster.dem_reader import DemReader
 from fmgis.terrain.raster.grid import Grid
 
 _MOST_PRINTED_FAULTS = 100
+_LEAST_SHOWN = 0.001  # a share, as a percentage with one decimal
 
 
 def regional_report(
@@ -111,8 +112,8 @@ def _add_headlines(page: Page, totals: Totals, accuracy: Mapping[str, Any] | Non
 
 def _percent(share: float, say: Language) -> str:
     """Never rounded to none or to all."""
-    if 0 < share < 0.001:
-        return "< " + _percent(0.001, say)
+    if 0 < share < _LEAST_SHOWN:
+        return "< " + _percent(_LEAST_SHOWN, say)
     return say("{percent:.1f} %", percent=min(100 * share, 99.9) if share < 1 - 1e-9 else 100.0)
 
 
@@ -126,6 +127,8 @@ def _add_missed_dem(page: Page, totals: Totals, crs: pyproj.CRS, reader: DemRead
             say("Its middle is {distance:,.1f} km from theirs.", distance=apart) if np.isfinite(apart) else "",
             say("If they should meet, check both files and their coordinate systems."),
         )
+    elif reader and totals.coverage < _LEAST_SHOWN:
+        page.attention(say("the DEM covers less than 0.1 % of the parcels' area"))
     elif reader and totals.coverage < LEAST_COVERAGE:
         page.attention(say("the DEM covers only {share} of the parcels' area", share=_percent(totals.coverage, say)))
 

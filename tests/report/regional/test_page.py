@@ -16,7 +16,7 @@ from rasterio.features import rasterize
 
 from fmgis import read_parcels, write_layer
 from fmgis.areas.comparison import compare_areas
-from fmgis.core.notices import collecting
+from fmgis.core.notices import Notice, collecting
 from fmgis.core.partitions import PartitionedLayer, PartitionedTable
 from fmgis.errors import InputError
 from fmgis.io.tables.xlsx_write import write_workbook
@@ -195,6 +195,28 @@ def test_a_layer_with_nothing_to_measure_has_a_report_too(parcels, rows):
 def test_another_reference_than_the_true_area_is_named(parcels):
     page = regional_report(PartitionedLayer.of(parcels), comparison_of(parcels, reference="utm"))
     assert "by the reference (UTM" in text_of(page)
+
+
+@pytest.mark.parametrize(
+    ("coverage", "language", "words"),
+    [
+        (1e-5, "en", "Needs attention: the DEM covers less than 0.1 % of the parcels' area"),
+        (1e-5, "tr", "Dikkat: SYM, parsellerin alanının %0,1'inden azını kapsıyor"),
+        (0.25, "en", "Needs attention: the DEM covers only 25.0 % of the parcels' area"),
+        (0.0, "en", "Needs attention: the DEM lies elsewhere than the parcels"),
+        (1.0, "en", "Nothing needs attention."),
+    ],
+)
+def test_a_report_opens_with_a_dem_that_covers_little_of_the_parcels(parcels, coverage, language, words):
+    assert report(parcels[:1].assign(dem_coverage=coverage), DEM, language=language).opening.startswith(words)
+
+
+def test_the_warnings_that_the_opening_counts_stand_right_below_it(parcels):
+    notices = [Notice("warning", "Look."), Notice("warning", "Look again.")]
+    page = report(parcels.assign(dem_coverage=0.0), DEM, None, CHANGES.copy, notices=notices.copy)
+    assert page.opening.endswith("Read also the 3 warnings below. 1 more is under “Cadastre”.")
+    top, _, rest = page.html().partition('<div class="cards"')
+    assert (top.count('<p class="warning"'), rest.count('<p class="warning" role')) == (3, 1)
 
 
 def test_a_dem_far_from_the_parcels_is_a_warning_with_the_distance(parcels):
