@@ -85,6 +85,8 @@ def adjust(
     """Adjust a control network or a traverse.
 
     It reads the field book, and can also stake out parcels from the adjusted points.
+
+    The report gets the office and the signatures of catalog.yaml, if the current folder has one.
     """
     from fmgis.core.translation import Language
     from fmgis.io.network.read import network_files, read_network

@@ -54,7 +54,10 @@ def distortion(
     separator: options.Separator = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Measure, rank and draw the distortion of map projections."""
+    """Measure, rank and draw the distortion of map projections.
+
+    The report gets the office and the signatures of catalog.yaml, if the current folder has one.
+    """
     from fmgis.errors import InputError
     from fmgis.io.projection_files import Drawings, read_places
     from fmgis.io.vector.read import open_layer

@@ -9,6 +9,7 @@ import pytest
 import fmgis
 from fmgis.errors import InputError, PipelineError
 from fmgis.pipeline.config.parameters import parse_settings
+from fmgis.pipeline.saving import save_results
 
 STAGES = """
 from fmgis import Page
@@ -111,3 +112,25 @@ def test_a_wrong_letterhead_stops_a_run_unless_the_parameter_is_the_projects_own
     with pytest.raises(PipelineError, match=r"job.yaml:3: .*list of lines"):
         run("office: {code: 7}")
     assert office(run("office: {code: 7}", 'office: "${office}"')[1]) == []
+
+
+@pytest.mark.parametrize(
+    ("catalog", "lines", "warns"),
+    [
+        (None, [], False),
+        ("version: 1", [], False),
+        ("version: 1\nparams: {unit: Emet, office: [OGM, '${unit}'], signatures: {Müdür: A}}", ["OGM", "Emet"], False),
+        ("version: 1\nparams: {office: {code: 7}}", [], True),
+        ("sources: [of another program", [], True),
+    ],
+)
+def test_a_commands_pages_get_the_letterhead_of_the_folders_catalog(
+    tmp_path, monkeypatch, caplog, catalog, lines, warns
+):
+    monkeypatch.chdir(tmp_path)
+    if catalog:
+        (tmp_path / "catalog.yaml").write_text(catalog, "utf-8")
+    save_results(tmp_path / "out", dict.fromkeys(["a.html", "b.html"], ("page", fmgis.Page(""))), [tmp_path / "in.xml"])
+    page = (tmp_path / "out/b.html").read_text("utf-8")
+    assert (office(page), signers(page)) == (lines, [("Müdür", "A")] if lines else [])
+    assert "Inputs: in.xml" in page and caplog.text.count("could not be read") == warns

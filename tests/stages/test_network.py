@@ -80,7 +80,9 @@ def test_the_command_adjusts_a_gama_file_in_its_own_axes(tmp_path):
         <distance to="A" val="300"/><distance to="B" val="500"/></obs></points-observations></network></gama-local>""",
         "utf-8",
     )
+    (tmp_path / "catalog.yaml").write_text("version: 1\nparams: {office: Emet, signatures: [Chief]}", "utf-8")
     commands.fmgis("adjust", "net.gkf", "-o", "out", cwd=tmp_path)
+    assert all(word in text_of(tmp_path / "out/abstract.html") for word in ("Emet", "Chief"))
     assert {file.name for file in (tmp_path / "out").iterdir()} == FILES
     point = pd.read_csv(tmp_path / "out/points.csv").iloc[2]
     assert point[["easting", "northing", "x", "y", "sy_mm"]].tolist() == pytest.approx([-300, 0, 0, 300, 5], abs=1e-6)

@@ -313,3 +313,12 @@ def open_catalog(path: FilePath = "catalog.yaml", params: Mapping[str, Any] | No
     """
     with called_from(caller_in(Path(path), params)):
         return Catalog.merged([read_file(Path(path), CatalogFile)], given_here(params), Path(path).parent)
+
+
+def shared_options_here(kind: DatasetKind) -> dict[str, Any]:
+    """What the catalog in the working folder, if there is one, sets for every dataset of this kind."""
+    if not (kind.shared_options and Path("catalog.yaml").is_file()):
+        return {}
+    catalog = open_catalog()
+    options = validate(kind.options, catalog._shared_options(kind), catalog.files[0][1], "option")
+    return option_values(options, only_set=True)
