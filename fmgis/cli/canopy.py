@@ -16,7 +16,7 @@ from fmgis.messages import tr
 @app.command()
 def canopy(
     context: typer.Context,
-    points: Annotated[list[str], typer.Argument(metavar="POINTS…", help="LAS or LAZ files, folders or globs.")],
+    points: Annotated[list[str], typer.Argument(metavar="POINTS", help="LAS or LAZ files, folders or globs.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The GeoTIFF of canopy heights to write.")
     ],

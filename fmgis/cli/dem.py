@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def dem(
     context: typer.Context,
     points: Annotated[
-        list[str], typer.Argument(metavar="POINTS…", help="Files of points or contours, folders or globs.")
+        list[str], typer.Argument(metavar="POINTS", help="Files of points or contours, folders or globs.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The GeoTIFF to write.")],
     resolution: Annotated[float, typer.Option(metavar="METRES", help="The cell size.")] = 1.0,

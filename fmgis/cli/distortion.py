@@ -17,7 +17,7 @@ def distortion(
     projections: Annotated[
         list[str],
         typer.Argument(
-            metavar="PROJECTION...",
+            metavar="PROJECTION",
             help="robinson, robinson_spline, quartic_authalic, sinusoidal, mollweide, eckert_iv, eckert_vi, "
             "kavrayskiy_vii, wagner_vi, equal_earth, natural_earth, an EPSG code or a PROJ string. Several are ranked.",
         ),

@@ -14,7 +14,7 @@ from fmgis.messages import tr
 @app.command()
 def ground(
     context: typer.Context,
-    points: Annotated[list[str], typer.Argument(metavar="POINTS…", help="LAS or LAZ files, folders or globs.")],
+    points: Annotated[list[str], typer.Argument(metavar="POINTS", help="LAS or LAZ files, folders or globs.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder for the copies.")],
     crs: options.Crs = None,
     height_unit: options.HeightUnit = None,

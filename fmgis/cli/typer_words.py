@@ -5,6 +5,7 @@ commands before it parses, a formatter translates the words around that, and a u
 """
 
 import inspect
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from fmgis.core.library_errors import broken_rule, translate_phrases
+from fmgis.core.library_errors import broken_rule, decimal_hint, translate_phrases
 from fmgis.messages import current_language, tr, tr_word
 
 # These are typer's classes, or click's in older releases, and have no name that holds for both.
@@ -83,7 +84,8 @@ def _prepare_help(command: Any) -> None:
 
 class _Formatter(_HelpFormatter):
     def write_usage(self, prog: str, args: str = "", prefix: str | None = None) -> None:
-        super().write_usage(prog, args, tr_word("help", "Usage") + ": ")
+        # Newer releases put a required argument in braces, which mean a choice.
+        super().write_usage(prog, re.sub(r"\{(\w+)\}", r"\1", args), tr_word("help", "Usage") + ": ")
 
     def write_heading(self, heading: str) -> None:
         super().write_heading(tr_word("help", heading))
@@ -103,12 +105,21 @@ def _usage_errors_translated() -> Iterator[None]:
     try:
         yield
     except _UsageError as error:
-        if current_language() == "en" or type(error).__name__ == "NoArgsIsHelpError":  # whose message is the help
+        if type(error).__name__ == "NoArgsIsHelpError":  # whose message is the help
             raise
-        faults = getattr(error.__cause__, "errors", None)  # newer releases check values with pydantic
-        error.message = translate_phrases(broken_rule(faults()[0]) if faults else error.message, VALUE_PHRASES)
+        error.message = _reason(error)
+        if current_language() == "en":
+            raise
         if error.ctx:
             hint = tr("Try '{command} --help' for help.", command=error.ctx.command_path)
             typer.echo(f"{error.ctx.get_usage()}\n{hint}\n", err=True)
         typer.echo(tr("Error: {message}", message=translate_phrases(error.format_message(), ERROR_PHRASES)), err=True)
         raise typer.Exit(error.exit_code) from error
+
+
+def _reason(error: Any) -> str:
+    if faults := getattr(error.__cause__, "errors", None):  # newer releases check values with pydantic
+        return broken_rule(faults()[0]) + decimal_hint(faults()[0])
+    reason = translate_phrases(error.message, VALUE_PHRASES)
+    is_no_number = "is not a valid float" in error.message  # English: typer's
+    return reason + decimal_hint({"type": "float_parsing", "input": error.message}) * is_no_number

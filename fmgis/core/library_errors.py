@@ -78,6 +78,12 @@ def broken_rule(fault: Mapping[str, Any]) -> str:
     return tr(_RULES[kind], **limits)
 
 
+def decimal_hint(fault: Mapping[str, Any]) -> str:
+    """A sentence to append to the fault's message, if a number was typed with a comma."""
+    has_comma = "parsing" in fault["type"] and "," in str(fault["input"])
+    return " " + tr("Write decimals with a point.") if has_comma else ""
+
+
 def _as_typed(limit: Any) -> Any:
     return f"{limit:g}" if isinstance(limit, float) else limit
 

@@ -67,6 +67,16 @@ def test_a_slip_on_the_command_line_is_told_in_turkish(in_turkish, arguments, wo
     assert words in text and "Hata: " in text and ENGLISH.findall(text) == [], text
 
 
+@pytest.mark.parametrize(
+    ("language", "usage", "hint"), [("en", "] POINTS", "with a point"), ("tr", "] NOKTALAR", "nokta")]
+)
+def test_a_decimal_comma_gets_a_hint_below_a_plain_usage_line(monkeypatch, language, usage, hint):
+    monkeypatch.setenv("FMGIS_LANGUAGE", language)
+    first, *_, last = said("dem", "a.laz", "-o", "a.tif", "--resolution", "0,5", status=2).splitlines()
+    assert first.removesuffix("...").endswith(usage) and hint in last
+    assert hint not in said("dem", "a.laz", "-o", "a.tif", "--resolution", "half", status=2)
+
+
 def test_a_language_that_we_lack_falls_back_to_english(monkeypatch):
     monkeypatch.setenv("FMGIS_LANGUAGE", "de")
     assert "Error: Missing argument" in said("run", status=2)

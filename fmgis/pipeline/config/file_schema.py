@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from fmgis.core.library_errors import broken_rule
+from fmgis.core.library_errors import broken_rule, decimal_hint
 from fmgis.core.name_matching import did_you_mean
 from fmgis.core.redaction import redact
 from fmgis.errors import PipelineError
@@ -145,7 +145,5 @@ def _describe(fault: Any, shape: type[BaseModel], where: YamlLocation, noun: Nou
         known = [field.alias or key for key, field in owner.model_fields.items()] if owner else []
         return tr(_UNKNOWN[noun], name=name, hint=did_you_mean(name, known) if owner else tr("Remove it."))
     name = next((key for key in reversed(where.keys) if isinstance(key, str)), name)
-    rule = broken_rule(fault)
-    if "parsing" in fault["type"] and "," in str(fault["input"]):
-        rule += " " + tr("Write decimals with a point.")
+    rule = broken_rule(fault) + decimal_hint(fault)
     return tr("{name} cannot be {value}. {rule}", name=name, value=f"{fault['input']!r:.80}", rule=rule)
