@@ -119,7 +119,8 @@ def _usage_errors_translated() -> Iterator[None]:
 
 def _reason(error: Any) -> str:
     if faults := getattr(error.__cause__, "errors", None):  # newer releases check values with pydantic
-        return broken_rule(faults()[0]) + decimal_hint(faults()[0])
-    reason = translate_phrases(error.message, VALUE_PHRASES)
-    is_no_number = "is not a valid float" in error.message  # English: typer's
-    return reason + decimal_hint({"type": "float_parsing", "input": error.message}) * is_no_number
+        reason, hint = broken_rule(faults()[0]), decimal_hint(faults()[0])
+    else:
+        is_no_number = "is not a valid float" in error.message  # English: typer's
+        reason, hint = error.message, decimal_hint({"type": "float_parsing", "input": error.message}) * is_no_number
+    return translate_phrases(reason, VALUE_PHRASES) + hint

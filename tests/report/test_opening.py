@@ -53,7 +53,8 @@ def test_findings_make_one_sentence_and_many_warnings_go_on_at_the_end():
     page.attention("b is missing")
     page.notices(Notice("warning", f"No. {n}") for n in range(7))
     assert page.opening == (
-        "Needs attention: a is wrong; b is missing. Read also the 5 warnings below. 2 more are under “Notes on this run”."
+        "Needs attention: a is wrong; b is missing. Read also the 5 warnings below. "
+        "2 more are under “Notes on this run”."
     )
     top, _, rest = page.html().partition("<h2")
     assert (top.count("No. "), rest.count("No. ")) == (5, 2)

@@ -72,7 +72,7 @@ def test_markup_stays_text_in_every_block(browser):
     script = 'return [document.querySelector("main").textContent, document.images.length]'
     browser.open(page.html())
     text, images = browser.evaluate(script)
-    assert (text.count(MARKUP), images, browser.console) == (19, 1, [])
+    assert (text.count(MARKUP), images, browser.console) == (20, 1, [])
 
 
 def test_the_console_is_heard_and_the_network_is_forbidden(browser):
