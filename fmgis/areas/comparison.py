@@ -15,7 +15,7 @@ from fmgis.areas.formulas.projected import Edges, Parameters
 from fmgis.areas.geometry.prepared_parcels import Parcels, as_layer
 from fmgis.areas.measure import OWN_COLUMNS, measure_layer, parcel_ids, warn_and_total
 from fmgis.areas.methods import PROJECTIONS, Method, MethodSettings, parse_methods
-from fmgis.areas.plots import ranking_chart
+from fmgis.areas.plots import method_title, ranking_chart
 from fmgis.core.columns import drop_geometry
 from fmgis.core.display import notebook_html
 from fmgis.core.name_matching import did_you_mean, listing
@@ -23,8 +23,9 @@ from fmgis.core.notices import notify
 from fmgis.core.number_parsing import parse_numbers
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.path_arguments import read_if_path
+from fmgis.core.translation import Language
 from fmgis.errors import CRSError, InputError
-from fmgis.messages import LanguageCode, tr
+from fmgis.messages import LanguageCode, current_language, tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +99,16 @@ class AreaComparison:
         return f"AreaComparison(parcels={len(self.table)}, reference={self.reference!r}, closest first: {ranked})"
 
     def _repr_html_(self) -> str:
-        return notebook_html(self.summary)
+        say = Language(current_language())
+        title = tr(
+            "The area of {count:# parcel|# parcels} by each method, the closest to the reference ({method}) first.",
+            count=len(self.table),
+            method=method_title(self.reference, say),
+        )
+        ranked = self.summary.sort_values("rank", kind="stable")
+        ranked = ranked.sort_values("method", key=lambda methods: methods != self.reference, kind="stable")
+        columns = ["method", "parcels", "total_m2", "sum_abs_difference_m2", "max_abs_difference_m2", "ppm"]
+        return notebook_html(title, ranked[columns])
 
 
 def compare_areas(

@@ -13,7 +13,7 @@ from fmgis.areas.formulas.projected import Edges, OwnPlane, Parameters, Plane, P
 from fmgis.areas.geometry.prepared_parcels import Extent, Parcels, PreparedParcels, as_layer
 from fmgis.areas.measure import parcel_ids
 from fmgis.areas.methods import ON_ELLIPSOID, PROJECTIONS, Method, MethodPlan, MethodSettings, parse_methods
-from fmgis.areas.plots import causes_chart, method_title
+from fmgis.areas.plots import causes_chart, difference_text, method_title
 from fmgis.core.display import notebook_html
 from fmgis.core.library_warnings import hiding_warnings
 from fmgis.core.translation import Language
@@ -21,7 +21,7 @@ from fmgis.errors import InputError
 from fmgis.geodesy.crs import describe_crs, horizontal_crs
 from fmgis.geodesy.ellipsoid import Ellipsoid
 from fmgis.geodesy.zones import TM3, ZONINGS
-from fmgis.messages import LanguageCode, tr
+from fmgis.messages import LanguageCode, current_language, tr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -153,8 +153,9 @@ class Recommendation:
         return f"Recommendation({self.method!r}, equal={self.equal}, parcels={self.parcels})"
 
     def _repr_html_(self) -> str:
-        facts = [f"{name}: {value}" for name, value in self.record().items() if not name.endswith(("version", "wkt"))]
-        return notebook_html(*facts, self.causes)
+        definition = [self.proj_string] if self.proj_string else []
+        columns = ["method", "difference_sum_m2", "difference_max_m2", "worst_parcel", "equal_to_best"]
+        return notebook_html(*advice(self.record(), Language(current_language())), *definition, self.causes[columns])
 
 
 def recommend_projection(
@@ -297,3 +298,30 @@ def _single_crs(
     title = f"UTM zone {number}{'NS'[south]}" if method == "utm" else f"TM{TM3.central_meridian(number):g}"
     parameters = plane.zones.parameters(number, south=south)
     return ProjPlane("tmerc", parameters, Ellipsoid.of(layer_crs)).crs(layer_crs, title)
+
+
+def advice(record: Mapping[str, Any], say: Language) -> list[str]:
+    """A recommendation's `record` in words."""
+    if not record["method"]:
+        return [say("None of the projections holds every parcel in one CRS. Use the true areas, which need none.")]
+    return [
+        say(
+            "For areas in the plane, use {projection}. Its areas differ from the true ones by {summed} m² in all, "
+            "and by at most {worst} m², in parcel {parcel}.",
+            projection=method_title(record["method"], say),
+            summed=difference_text(record["summed_error_m2"], say),
+            worst=difference_text(record["worst_error_m2"], say),
+            parcel=record["worst_parcel"],
+        ),
+        say("The choice is by the smallest summed difference, with edges straight as a GIS draws them."),
+        *_ties_explained(record.get("equal", []), say),
+    ]
+
+
+def _ties_explained(equal: list[str], say: Language) -> list[str]:
+    template = (
+        "The advised projection is the most widely supported of several that are equal. The others are: {methods}. "
+        "In no parcel does any of them differ measurably from the closest: by more than 0.01 m² and more than a strip "
+        "1 mm wide along one side."
+    )
+    return [say(template, methods=", ".join(method_title(method, say) for method in equal))] if equal else []

@@ -19,6 +19,7 @@ from fmgis.errors import CRSError
 from fmgis.geodesy.common_points import (
     FitLimits,
     faults_of,
+    outlier_notices,
 )
 from fmgis.geodesy.corners import Corners, list_corners
 from fmgis.geodesy.crs import (
@@ -171,8 +172,15 @@ class DatumChange:
         return f"DatumChange({self.source.name!r} → {self.target.name!r}, {method})"
 
     def _repr_html_(self) -> str:
-        facts = [f"{name}: {value}" for name, value in self.record().items() if name != "version"]
-        return notebook_html(*facts, *([self.residuals] if len(self.residuals) else []))
+        title = f"{describe_crs(self.source)} → {describe_crs(self.target)}"
+        if isinstance(self.method, HelmertFit):
+            faults = [*faults_of(self.method, self.limits), *outlier_notices(self.method)]
+            return notebook_html(title, *map(str, faults)) + self.method._repr_html_()
+        if not self.method.name:
+            return notebook_html(title, tr("The datum is the same."))
+        if math.isfinite(accuracy := self.method.accuracy_m):
+            return notebook_html(title, self.method.name, tr("Its stated accuracy is {metres:g} m.", metres=accuracy))
+        return notebook_html(title, self.method.name, tr("Its accuracy is not known."))
 
     def _in_source(self, layer: gpd.GeoDataFrame | FilePath) -> gpd.GeoDataFrame:
         frame = layer_with_crs(layer)

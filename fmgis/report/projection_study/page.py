@@ -11,6 +11,7 @@ import pandas as pd
 from fmgis.areas import plots
 from fmgis.areas.comparison import differences
 from fmgis.areas.formulas.projected import EQUAL_AREA
+from fmgis.areas.recommendation import advice
 from fmgis.core.name_matching import listing
 from fmgis.core.notices import Notice
 from fmgis.core.partitions import PartitionedLayer
@@ -93,7 +94,7 @@ def _add_headlines(page: Page, study: StudyTables, rows: int) -> None:
 def _add_recommendation(page: Page, study: StudyTables, layer: PartitionedLayer) -> None:
     say, record = page.say, study.recommendation
     page.section(say("Recommendation"))
-    page.paragraph(*tables.advice(study, say))
+    page.paragraph(*advice(record, say))
     if record["method"] in EQUAL_AREA:
         page.paragraph(say("It keeps areas, not angles or distances: go on surveying and staking out in the zone."))
     if record["method"]:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from fmgis.areas.comparison import differences
-from fmgis.areas.plots import difference_text, method_title
+from fmgis.areas.plots import method_title
+from fmgis.areas.recommendation import advice
 from fmgis.core.partitions import PartitionedTable
 from fmgis.core.translation import Language
 from fmgis.core.workbook import Workbook
@@ -88,7 +89,7 @@ def projection_workbook(study: StudyTables, language: LanguageCode) -> Workbook:
         say("Causes"): with_titles(study.causes, say),
     }
     definitions = [record["proj_string"], record["wkt"]] if record["method"] else []
-    notes = [*advice(study, say), *definitions]
+    notes = [*advice(study.recommendation, say), *definitions]
     notes += [true_area_explained(say), differences_explained(study, say), causes_explained(say)]
     if study.registered is not None:
         sheets[say("Register")] = study.registered.map(registered_in_words, say)
@@ -126,24 +127,6 @@ def registered_in_words(table: pd.DataFrame, say: Language) -> pd.DataFrame:
     return translate_statuses(table, say).assign(**verdicts).rename(columns=renamed)
 
 
-def advice(study: StudyTables, say: Language) -> list[str]:
-    record = study.recommendation
-    if not record["method"]:
-        return [say("None of the projections holds every parcel in one CRS. Use the true areas, which need none.")]
-    return [
-        say(
-            "For areas in the plane, use {projection}. Its areas differ from the true ones by {summed} m² in all, "
-            "and by at most {worst} m², in parcel {parcel}.",
-            projection=method_title(record["method"], say),
-            summed=difference_text(record["summed_error_m2"], say),
-            worst=difference_text(record["worst_error_m2"], say),
-            parcel=record["worst_parcel"],
-        ),
-        say("The choice is by the smallest summed difference, with edges straight as a GIS draws them."),
-        *_ties_explained(record.get("equal", []), say),
-    ]
-
-
 def differences_explained(study: StudyTables, say: Language) -> str:
     return say(
         "A difference is a parcel's area by a method less its reference area ({reference}). Means, largest values and "
@@ -174,15 +157,6 @@ def standard_error_explained(say: Language) -> str:
         "An area's standard error follows from the corners' stated accuracy and from their rounding, both taken as "
         "independent at every corner."
     )
-
-
-def _ties_explained(equal: list[str], say: Language) -> list[str]:
-    template = (
-        "The advised projection is the most widely supported of several that are equal. The others are: {methods}. "
-        "In no parcel does any of them differ measurably from the closest: by more than 0.01 m² and more than a strip "
-        "1 mm wide along one side."
-    )
-    return [say(template, methods=", ".join(method_title(method, say) for method in equal))] if equal else []
 
 
 def _hectares(areas: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
