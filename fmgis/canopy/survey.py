@@ -94,7 +94,7 @@ class Survey:
         cloud = read_if_path(points, "read_points")
         if not isinstance(cloud, PointCloud):
             raise InputError(
-                "The points are a {kind}. Give a path, or the result of read_points.", kind=type(cloud).__name__
+                "The points are of type {kind}. Give a path, or the result of read_points.", kind=type(cloud).__name__
             )
         scans = scans_of(cloud.sources)
         if not (cached := cache_scans(scans, store)):

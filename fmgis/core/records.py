@@ -56,6 +56,6 @@ def json_default(value: Any) -> Any:
 
     if isinstance(value, pd.DataFrame | Partitioned):
         raise InputError(
-            "A record holds plain values, not a {kind}. Save that as a table or a layer.", kind=type(value).__name__
+            "A record holds plain values, not {kind}. Save that as a table or a layer.", kind=type(value).__name__
         )
     return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -78,7 +78,7 @@ def layer_with_crs(layer: Any) -> Any:
     layer = read_if_path(layer, "read_parcels")
     if not hasattr(layer, "crs"):
         raise InputError(
-            "A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not a {type}. Wrap bare "
+            "A layer is a GeoDataFrame or GeoSeries with an active geometry, or a path, not {type}. Wrap bare "
             "shapes, as in geopandas.GeoSeries(shapes, crs=5254).",
             type=type(layer).__name__,
         )

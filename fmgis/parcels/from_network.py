@@ -51,7 +51,7 @@ def parcels_from_points(adjustment: Adjustment, corners: Mapping[str, Sequence[s
     corners = network.parcels if corners is None else corners
     if not isinstance(corners, Mapping):
         raise InputError(
-            "corners must be a dict of each parcel's points, not a {type}. A file of them is read with the network, as "
+            "corners must be a dict of each parcel's points, not {type}. A file of them is read with the network, as "
             "its table parcels.",
             type=type(corners).__name__,
         )
@@ -67,7 +67,7 @@ def require_adjustment(given: object) -> None:
     """A network is not adjusted here, because its model and its outliers are for the user to judge."""
     if not isinstance(given, Adjustment):
         raise InputError(
-            "Give the result of fmgis.adjust, not a {type}. Adjust the network first.", type=type(given).__name__
+            "Give the result of fmgis.adjust, not {type}. Adjust the network first.", type=type(given).__name__
         )
 
 

@@ -36,7 +36,7 @@ def test_a_file_is_measured_checked_and_searched(file):
 def test_a_missing_file_and_what_is_no_layer_are_explained(function, tmp_path):
     with pytest.raises(fmgis.InputError, match=r"absent\.gpkg"):
         function(tmp_path / "absent.gpkg")
-    with pytest.raises(fmgis.InputError, match="or a path, not a list"):
+    with pytest.raises(fmgis.InputError, match="or a path, not list"):
         function([square(100)])
 
 

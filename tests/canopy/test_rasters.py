@@ -102,7 +102,7 @@ def test_ground_alone_is_refused_and_among_other_files_was_not_surveyed(cloud, t
     stripped = cloud[(cloud.classes == 2) & (cloud.x < 50)].write(tmp_path / "stripped.las")
     with pytest.raises(InputError, match=r"stripped\.las: there are only ground points"):
         fmgis.build_canopy(stripped, work_folder=work)
-    with pytest.raises(InputError, match="The points are a ndarray"):
+    with pytest.raises(InputError, match="The points are of type ndarray"):
         fmgis.build_canopy(np.zeros((9, 3)))
     with collecting() as notices:
         cloud[cloud.x >= 50].write(tmp_path / "whole.las")

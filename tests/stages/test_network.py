@@ -159,11 +159,11 @@ def test_an_areas_standard_error_is_the_spread_of_areas_from_drawn_corners():
     assert [parcel["grid_m2"], parcel["standard_error_m2"]] == pytest.approx([areas.mean(), areas.std()], rel=0.02)
     with pytest.raises(InputError, match="crosses itself"):
         parcels_from_points(result, {"2": ["A", "C", "B", "D"]})
-    with pytest.raises(InputError, match="must be a dict of each parcel's points, not a str"):
+    with pytest.raises(InputError, match="must be a dict of each parcel's points, not str"):
         parcels_from_points(result, "parcels.csv")
 
 
 @pytest.mark.parametrize("use", [parcels_from_points, lambda given: fmgis.stake_out(given, "A")])
 def test_a_path_in_place_of_an_adjustment_is_refused_with_the_cure(use):
-    with pytest.raises(InputError, match=r"result of fmgis\.adjust, not a str"):
+    with pytest.raises(InputError, match=r"result of fmgis\.adjust, not str"):
         use("data/networks/sample")

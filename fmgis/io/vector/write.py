@@ -115,7 +115,7 @@ def write_layer(
     for name, frame in layers.items():
         if not isinstance(frame, gpd.GeoDataFrame | PartitionedLayer):
             raise InputError(
-                "{file}: {name!r} is a {type}, not a layer. Give a GeoDataFrame.",
+                "{file}: {name!r} is of type {type}, not a layer. Give a GeoDataFrame.",
                 file=target.name,
                 name=name,
                 type=type(frame).__name__,

@@ -174,7 +174,7 @@ def _read(table: pd.DataFrame | FilePath, codes: Sequence[str]) -> pd.DataFrame:
 def _with_areas(table: pd.DataFrame, area: str) -> PartitionedTable:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            "An area table is made from a DataFrame, a GeoDataFrame or a path, not a {type}.", type=type(table).__name__
+            "An area table is made from a DataFrame, a GeoDataFrame or a path, not {type}.", type=type(table).__name__
         )
     if not has_geometry(table):
         return PartitionedTable.of(table)

@@ -38,7 +38,7 @@ def in_parts(value: LayerOrTable) -> Partitioned:
 def require_frame(value: Any) -> Any:
     frame = gpd.GeoDataFrame(geometry=value) if isinstance(value, gpd.GeoSeries) else value
     if not isinstance(frame, pd.DataFrame):
-        raise InputError("Give a GeoDataFrame, a DataFrame or a path, not a {type}.", type=type(frame).__name__)
+        raise InputError("Give a GeoDataFrame, a DataFrame or a path, not {type}.", type=type(frame).__name__)
     if len(twice := frame.columns[frame.columns.duplicated()]):
         raise InputError("Several columns are called {column!r}. Rename or drop all but one.", column=twice[0])
     return frame

@@ -83,7 +83,7 @@ class Dataset:
     def save(self, value: Any, draft: Path, run: RunStamp | None = None) -> None:
         saver = self.kind.saver_for(type(value))
         if saver is None:
-            template = "A {type} cannot be saved as {name!r}, a {kind} dataset."
+            template = "A value of type {type} cannot be saved as {name!r}, a {kind} dataset."
             raise TypeError(tr(template, type=type(value).__name__, name=self.name, kind=self.kind_name))
         self._call(saver, self.kind.stamp(value, run) if run and self.kind.stamp else value, draft)
 

@@ -45,9 +45,7 @@ class DemReader:
         """Check a DEM without reading it. Only a picture can do without `true_to_scale`."""
         dem = read_if_path(dem, "open_raster")
         if not isinstance(dem, xr.DataArray):
-            raise InputError(
-                "A DEM must be an xarray.DataArray or a file's path, not a {kind}.", kind=type(dem).__name__
-            )
+            raise InputError("A DEM must be an xarray.DataArray or a file's path, not {kind}.", kind=type(dem).__name__)
         if dem.dtype.kind not in "iuf":
             raise InputError("The DEM's values are of type {dtype}. Heights must be numbers.", dtype=dem.dtype)
         stored, grid, coordinates = north_up(dem)

@@ -36,7 +36,7 @@ def geometries_of(layer: Any, parameter: str, shape_crs: pyproj.CRS | None = Non
     layer = in_memory(layer)
     if not isinstance(layer, gpd.GeoDataFrame | gpd.GeoSeries):
         raise InputError(
-            "The argument `{parameter}` must be a GeoDataFrame, a GeoSeries or a path, not a {kind}.",
+            "The argument `{parameter}` must be a GeoDataFrame, a GeoSeries or a path, not {kind}.",
             parameter=parameter,
             kind=type(layer).__name__,
         )
