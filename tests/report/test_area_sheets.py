@@ -32,6 +32,15 @@ def printed(sheets):
     return [unescape(re.sub(r"(\s*<[^>]*>\s*)+", "|", article)) for article in articles]
 
 
+def test_one_parcels_repair_is_on_no_other_owners_sheet():
+    crossed = shapely.Polygon([(100, 0), (160, 50), (160, 0), (100, 40)])
+    sheets = fmgis.area_sheets(layer({"sound": (0, 0, 40, 25), "crossed": crossed}))
+    sound, repaired = printed(sheets)
+    assert "Nothing on this sheet needs attention." in sound and "cross" not in sound
+    assert "Registered area|–|" in sound
+    assert "The outline was repaired" in repaired and "1 parcel has a repaired outline" in sheets.opening
+
+
 def test_the_kocaeli_parcel_and_its_six_parts(real_data):
     parcels = fmgis.read_parcels(real_data / "forest/kocaeli/ifraz_106_20.gpkg", id="label")
     sheets = fmgis.area_sheets(parcels, parents="106/20", language="tr")
@@ -41,6 +50,7 @@ def test_the_kocaeli_parcel_and_its_six_parts(real_data):
     check, parent, *parts = printed(sheets)
     assert "Parçaların toplamı|13.480,03 m²|Ana parsel|13.479,98 m²|Fark|+0,05 m²" in check
     assert "F = 13.479,98 m²" in parent and len(parts) == 6
+    assert sorted(re.findall('class="id"[^>]*>106/([A-F])<', sheets.html().partition("</svg>")[0])) == list("ABCDEF")
 
 
 def test_a_triangle_as_it_is_worked_by_hand():

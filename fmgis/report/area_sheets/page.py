@@ -23,6 +23,7 @@ from fmgis.report.page import ROWS_ON_A_SHEET, Page
 from fmgis.report.rendering import template
 
 _SPLIT_COLUMNS = ("parent_m2", "parts_m2", "difference_m2", "tolerance_m2", "uncovered_m2", "beyond_m2", "overlap_m2")
+_NAMING_PARCELS = {"parcel", "parcels", "notes"}  # among the values of a notice
 _FEWEST_ON_A_COVER = 10  # parcels; fewer would leave a printed cover nearly empty
 
 
@@ -123,7 +124,7 @@ class AreaSheets(Page):
         ]
         # A warning about the data belongs on every sheet, but one about certain parcels on nobody else's.
         count, roles = len(self.parcels), [say("Calculated by"), say("Checked by"), say("Approved by")]
-        general = (each for each in self.heard if count == 1 or not each.values.keys() & {"parcel", "parcels"})
+        general = (each for each in self.heard if count == 1 or not each.values.keys() & _NAMING_PARCELS)
         return template("area_sheets.html").render(
             self._content(),
             splits=splits,

@@ -77,7 +77,15 @@ class Sketch:
         has_room = largest.contains(centroid.buffer(0.7 * radius.length))
         middle = shapely.get_coordinates(centroid if has_room else radius)[0]
         number = "/".join(part for part in sheet.parcel_id.split("/") if part not in sheet.places.values())
-        self.write(number, self.on_paper(middle), 3.2, "id")
+        if self.write(number, self.on_paper(middle), 3.2, "id"):
+            return
+        # A neighbour's name is in the way: take the nearest free place inside, with smaller letters.
+        low, high = np.reshape(largest.bounds, (2, 2))
+        places = np.stack(np.meshgrid(*np.linspace(low, high, 21).T), axis=-1).reshape(-1, 2)
+        places = np.vstack([middle, places[shapely.contains_xy(largest, *places.T)]])
+        for place in places[np.hypot(*(places - middle).T).argsort()]:
+            if self.write(number, self.on_paper(place), 2.4, "id"):
+                return
 
 
 def parcel_sketch(sheet: Sheet, say: Language) -> Sketch:
