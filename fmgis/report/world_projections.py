@@ -61,7 +61,6 @@ def _in_readable_units(result: ProjectionComparison, say: Language) -> pd.DataFr
 
 def _add_headlines(page: Page, result: ProjectionComparison, ranking: pd.DataFrame) -> None:
     say, best = page.say, ranking.iloc[0]
-    suffix, unit = ("percent", "%") if "overall_percent" in ranking else ("ppm", "ppm")
     if len(ranking) > 1:
         notes = {
             "overall": say("by overall distortion"),
@@ -72,8 +71,11 @@ def _add_headlines(page: Page, result: ProjectionComparison, ranking: pd.DataFra
     else:
         page.headline(say("Projection"), best["projection"])
     mean = say("mean over the region")
-    page.headline(say("Overall distortion"), say.number(best[f"overall_{suffix}"], 1), unit=unit, note=mean)
-    page.headline(say("Area distortion"), say.number(best[f"area_mean_{suffix}"], 1), unit=unit, note=mean)
+    for label, column in (say("Overall distortion"), "overall"), (say("Area distortion"), "area_mean"):
+        if "overall_percent" in ranking:
+            page.headline(label, say("{percent:.1f} %", percent=best[f"{column}_percent"]), note=mean)
+        else:
+            page.headline(label, say.number(best[f"{column}_ppm"], 1), unit="ppm", note=mean)
     angle = say.number(best["omega_mean_deg"], _angle_decimals(ranking))
     page.headline(say("Angular distortion"), f"{angle}°", note=mean)
 

@@ -1,5 +1,7 @@
 import html
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -113,6 +115,18 @@ def test_it_prints_on_a4_and_a_long_table_stops_where_it_was_told_to(browser):
     browser.open(page.html())
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", browser.pdf())
     np.testing.assert_allclose(np.array(sizes, float) / 72 * 25.4, [[210, 297]] * 2, atol=0.5)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs Poppler's pdftotext")
+def test_the_signatures_stay_whole_and_with_some_text_wherever_the_sheet_ends(browser):
+    page = Page("", signatures={"Chief": "Name\nTitle", "Clerk": None})
+    page.subsection("Warnings")
+    page.bullets(["First.", "Last."])
+    for millimetres in range(190, 240, 8):
+        browser.open(page.html().replace("</style>", f"header {{ height: {millimetres}mm }}</style>"))
+        text = subprocess.run(["pdftotext", "-", "-"], input=browser.pdf(), capture_output=True, check=True).stdout
+        last = text.decode().split("\f")[-2]
+        assert all(word in last for word in ("Last.", "Chief", "Date and signature", "Made with")), millimetres
 
 
 def test_a_wide_table_fits_the_paper_and_a_title_stays_text_in_the_style_sheet(browser):

@@ -15,6 +15,7 @@ from fmgis.parcels.area_sheets.split import Split
 
 _MARGIN_MM = 7.0
 _BAR_MM = 25.0  # at most
+_NAMES_APART_MM = 1.5  # or those of two parts read as one
 _LETTER = 0.6  # of a text's size: the width of a digit
 
 
@@ -65,7 +66,8 @@ class Sketch:
     def write(self, text: str, place: np.ndarray, size: float, kind: str, turn: float = 0.0) -> bool:
         half = np.array([_LETTER * len(text), 1]) * size / 2
         box = shapely.affinity.rotate(shapely.box(*(place - half), *(place + half)), turn)
-        if shapely.intersects(box, self._taken).any() or not shapely.box(0, 0, self.width, self.height).contains(box):
+        is_crowded = shapely.dwithin(box, self._taken, _NAMES_APART_MM if kind == "id" else 0).any()
+        if is_crowded or not shapely.box(0, 0, self.width, self.height).contains(box):
             return False
         self._taken.append(box)
         self.texts.append(Text(text, round(place[0], 2), round(place[1], 2), size, kind, round(turn, 1)))

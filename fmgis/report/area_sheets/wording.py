@@ -92,7 +92,7 @@ def _facts(sheet: Sheet, say: Language) -> dict[str, str]:
     facts = dict(sheet.places)
     if names := sheet.map_sheets:
         shown = [*names[:_MOST_MAP_SHEETS], *["…"] * (len(names) > _MOST_MAP_SHEETS)]
-        facts[say("Map sheet, 1/{scale:,}", scale=MAP_SCALE)] = ", ".join(shown)
+        facts[say("Map sheet, 1/{scale:,}", scale=MAP_SCALE)] = ",\n".join(shown)  # or one would break at a hyphen
     return facts | {say("Coordinate system"): describe_crs(sheet.plane)}
 
 

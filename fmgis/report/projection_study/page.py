@@ -86,7 +86,7 @@ def _add_headlines(page: Page, study: StudyTables, rows: int) -> None:
     if record["method"]:
         note = say("equal to it: {count:,} more", count=len(record["equal"])) if record.get("equal") else ""
         page.headline(say("Best projection"), plots.method_title(record["method"], say), note=note)
-        note = say("no parcel is off by more than {ppm:,.2f} ppm", ppm=record["worst_error_ppm"])
+        note = say("no parcel is off by more than {ppm:,.2f} ppm", ppm=math.ceil(100 * record["worst_error_ppm"]) / 100)
         worst = plots.difference_text(record["worst_error_m2"], say)
         page.headline(say("Its worst error"), worst, unit="m²", note=note)
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fmgis.areas.formulas.projected import EQUAL_AREA
-from fmgis.areas.plots import method_title, ranking_chart
+from fmgis.areas.plots import difference_text, method_title, ranking_chart
 from fmgis.core.translation import Language
 from fmgis.report.page import Page
 from fmgis.report.regional.headings import comparison_headings, true_area_explained
@@ -19,12 +19,12 @@ def add_comparison(page: Page, comparison: pd.DataFrame) -> None:
     ranked = _ranked(comparison)
     if len(ranked) > 1:
         first, last = (
-            {"method": method_title(row.method, say), "area": row.sum_abs_difference_m2}
+            {"method": method_title(row.method, say), "area": difference_text(row.sum_abs_difference_m2, say)}
             for row in ranked.iloc[[0, -1]].itertuples()
         )
         caption = [
-            say("Closest: {method}, by {area:,.2f} m² over all parcels.", **first),
-            say("Furthest: {method}, by {area:,.2f} m².", **last),
+            say("Closest: {method}, by {area} m² over all parcels.", **first),
+            say("Furthest: {method}, by {area} m².", **last),
         ]
         page.figure(ranking_chart(ranked, say.code), " ".join(caption))
     if explained := methods_explained(comparison, say):
