@@ -19,7 +19,7 @@ from fmgis.terrain.points.density import USUAL_ROOT, PointSpacing, is_inside, wi
 from fmgis.terrain.points.footprint import EmptyDiscs, within_hulls
 from fmgis.terrain.raster.grid import Bounds, tile_name
 
-SURFACE_VERSION = 6  # raise it whenever the same points would give other heights or errors
+SURFACE_VERSION = 7  # raise it whenever the same points would give other heights or errors
 
 Raster = Literal["elevation", "uncertainty", "point_density"]
 

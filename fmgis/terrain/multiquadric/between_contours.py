@@ -1,6 +1,7 @@
 """What the absence of a contour says: the ground stays within its interval, and a wide gap in steep ground is flat.
 
-A spline knows neither. It carries the slope of a valley's sides on under the floor, and rings behind a scarp.
+A spline knows neither. It carries the slope of a valley's sides on under the floor, and rings behind a scarp. Cut off
+at the levels, its ringing would leave terraces, and a crater in a summit.
 """
 
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from fmgis.core.jit import kernel
 from fmgis.terrain.multiquadric.breaklines import BreakLines
 from fmgis.terrain.multiquadric.contour_mode import ContourSurface
 from fmgis.terrain.multiquadric.local_mode import LocalSurface
-from fmgis.terrain.points.contour_tin import ContourTin, Gaps, Sides
+from fmgis.terrain.points.contour_tin import Bands, ContourTin, Gaps, Sides
 
 _KNEE = 0.7  # intervals from the nearest contour, beyond which a height is bent to stay short of the next one
 _UNKNOWN = 0.29  # intervals: the standard deviation of a height of which only the interval is known, 1 / √12
 _LEEWAY = 0.1  # intervals by which a height may leave its band: a triangle cuts across the bends of a line
+_OUTSIDE = 3.0  # a spline that leaves its interval is so many times as doubtful as one that is as far off within it
 _ERROR_FLOOR = 0.01  # intervals: a line is drawn as chords, and its points are thinned
 # A gap's width is its radius in distances between the contours at its rim. Even ground has 0.5, and a round summit that
 # takes up a whole interval 2.4. Between each pair of widths a gap comes to count as open, and as flat.
@@ -37,6 +39,7 @@ class _Nearest(NamedTuple):
     levels: np.ndarray
     intervals: np.ndarray
     across: np.ndarray
+    rows: np.ndarray  # of its nearest point
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +61,16 @@ class BetweenContours:
         if not (len(rows) and self._contours.intervals.any()):
             return found
         xy, nearest, gaps = xy[rows], self._nearest(xy[rows]), self._gaps()
-        bands = self._contours.bands(xy, self._root)
-        heights, variances = _within_levels(found[0, rows], found[1, rows], nearest, *bands)
+        bands = self._contours.bands(xy, nearest.rows, self._root)
+        heights = found[0, rows]
+        if isinstance(self.surface, ContourSurface):  # the user's own choice of cones or hyperboloids stays
+            heights = self._evened(xy, *found[:, rows], nearest.distances, bands)
+        heights, variances = _within_levels(heights, *found[:, rows], nearest, bands)
         heights, variances = self._with_flats(xy, nearest, gaps, heights, variances)
-        # A place that is far from the contours and in no gap between them lies beyond their sheet, where none is drawn.
+        # Far from the contours, and in no gap between them or past their ends, lies ground on which none is drawn.
         far = np.flatnonzero(nearest.distances > nearest.across)
-        beyond = np.delete(far, _painted(gaps, np.ones(len(gaps.radii)), xy[far], 1e-6)[0])
+        in_gap = _painted(gaps, np.ones(len(gaps.radii)), xy[far], 1e-6)[0]
+        beyond = np.delete(far, in_gap[~bands.past_end[far[in_gap]]])
         spline, error = found[:, rows[beyond]]
         variances[beyond] = np.maximum(variances[beyond], error**2 + (spline - heights[beyond]) ** 2)
         found[:, rows] += self._trust(xy, nearest) * ([heights, np.sqrt(variances)] - found[:, rows])
@@ -102,7 +109,9 @@ class BetweenContours:
     def _nearest(self, xy: np.ndarray) -> _Nearest:
         (tree, adjoining), tin = self._search, self._contours
         distances, rows = tree.query(xy)
-        return _Nearest(distances, tin.xyz[rows, 2], tin.intervals[adjoining[rows]], tin.sides.across[adjoining[rows]])
+        return _Nearest(
+            distances, tin.xyz[rows, 2], tin.intervals[adjoining[rows]], tin.sides.across[adjoining[rows]], rows
+        )
 
     def _trust(self, xy: np.ndarray, nearest: _Nearest) -> np.ndarray:
         """From 1 to 0 towards ground whose contours are not drawn: far from all, or by spot heights that defy them."""
@@ -117,11 +126,31 @@ class BetweenContours:
         to_spot = KDTree(self._spots[defiant, :2]).query(xy)[0]
         return trust * (1 - _ramp(to_spot / root, (1, 0.5)) * _ramp(to_spot / (nearest.distances + 1e-9), (3, 1)))
 
+    def _evened(
+        self, xy: np.ndarray, heights: np.ndarray, errors: np.ndarray, to_contour: np.ndarray, bands: Bands
+    ) -> np.ndarray:
+        """Take an even slope from one line to the next, where the spline is unsure or strays far from that."""
+        rows = np.flatnonzero(np.isfinite(bands.lows))
+        lows, highs, furthest, _ = (values[rows] for values in bands)
+        below, above = (self._contours.distances(xy[rows], levels, furthest) for levels in (lows, highs))
+        share = below / (below + above + 1e-9)
+        off = heights[rows] - lows - share * (highs - lows)
+        outside = np.abs(heights[rows] - heights[rows].clip(lows, highs))
+        misfit = (np.hypot(errors[rows], off) + _OUTSIDE * outside) / (highs - lows)
+        doubt = (misfit / (share * (1 - share) + _LEEWAY)) ** 4
+        weights = doubt / (1 + doubt)
+        if len(self._spots):  # a spot height has the last word
+            weights *= _ramp(KDTree(self._spots[:, :2]).query(xy[rows])[0] / (to_contour[rows] + 1e-9), (0, 2))
+        if self.breaklines:
+            weights *= 1 - self.breaklines.nearness(xy[rows], self._root)
+        heights[rows] -= weights * off
+        return heights
+
     def _gaps(self) -> Gaps:
         """Among the contours, between them and the spot heights, and around each spot height."""
         gaps = self._contours.gaps(self._contours.sides)
         if len(self._spots):
-            distances, levels, intervals, across = self._nearest(self._spots[:, :2])
+            distances, levels, intervals, across, _ = self._nearest(self._spots[:, :2])
             lows = levels - intervals * (self._spots[:, 2] < levels)
             across[(distances > _TRUSTED * self._root) | (np.abs(self._spots[:, 2] - levels) > intervals)] = np.inf
             sides = np.empty((3, len(self._on_contour)))
@@ -167,11 +196,11 @@ class BetweenContours:
 
 
 def _within_levels(
-    heights: np.ndarray, errors: np.ndarray, nearest: _Nearest, lows: np.ndarray, highs: np.ndarray
+    heights: np.ndarray, spline: np.ndarray, errors: np.ndarray, nearest: _Nearest, bands: Bands
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Heights and variances. Between two contours the ground lies between their levels, `lows` and `highs`. Anywhere
-    it stays short of the level beyond the nearest contour, or that would be drawn there."""
-    levels, intervals = nearest.levels, nearest.intervals
+    """Heights and variances. Between two contours the ground lies between their levels. Elsewhere it stays short of
+    the level beyond the nearest contour, or that would be drawn there."""
+    (lows, highs, *_), levels, intervals = bands, nearest.levels, nearest.intervals
     free = heights.clip(lows, highs).clip(levels - _KNEE * intervals, levels + _KNEE * intervals)
     excess, leeway = heights - free, _LEEWAY * (highs - lows)
     room = np.where(
@@ -182,7 +211,7 @@ def _within_levels(
     held = free + excess * room / (room + np.abs(excess))  # a hyperbola, so that no summit becomes flat
     variances = errors**2 / (1 + (errors / (_UNKNOWN * intervals)) ** 2) + (_ERROR_FLOOR * intervals) ** 2
     # A spline that had to be cut is wrong about the ground there, which may lie anywhere in the interval.
-    return held, variances + np.minimum(np.abs(heights - held), 1.5 * _UNKNOWN * intervals) ** 2
+    return held, variances + np.minimum(np.abs(spline - held), 1.5 * _UNKNOWN * intervals) ** 2
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:

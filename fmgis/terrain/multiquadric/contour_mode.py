@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from fmgis.terrain.multiquadric.contour_spline import krige
-from fmgis.terrain.multiquadric.local_mode import blended
+from fmgis.terrain.multiquadric.local_mode import LocalSurface, blended
 from fmgis.terrain.multiquadric.quadtree import DEPTH, Quadtree
 
 _SUPPORT = 0.75  # sides from a square's centre, within which its patch takes every point and gives heights
@@ -20,9 +20,12 @@ _SECTORS, _RING_GROWTH = 20, 1.35  # around the support, a patch takes one point
 
 @dataclass(frozen=True)
 class ContourSurface:
-    tree: Quadtree
-    max_gap: float
+    local: LocalSurface  # of the same points
     levels: tuple[float, ...] | None  # of the contours; None for profiles
+
+    @property
+    def tree(self) -> Quadtree:
+        return self.local.tree
 
     def heights(self, xy: np.ndarray) -> np.ndarray:
         return self._estimate(xy, with_errors=False)[0]
@@ -31,6 +34,16 @@ class ContourSurface:
         return self._estimate(xy, with_errors=True)
 
     def _estimate(self, xy: np.ndarray, with_errors: bool) -> np.ndarray:
+        """These patches would reach across a break line, so near one the local surface takes over."""
+        if self.local.breaklines is None:
+            return self._blend(xy, with_errors)
+        found, shares = np.zeros((2, len(xy))), self.local.breaklines.nearness(xy, self.tree.root)
+        near, far = shares > 0, shares < 1
+        found[:, near] += shares[near] * self.local.heights_and_errors(xy[near])
+        found[:, far] += (1 - shares[far]) * self._blend(xy[far], with_errors)
+        return found
+
+    def _blend(self, xy: np.ndarray, with_errors: bool) -> np.ndarray:
         xyz = self.tree.by_easting()
         sums, covered, root = np.zeros((3, len(xy))), np.zeros(len(xy), bool), self.tree.root
         held = np.unique(np.floor(xy / root).view(complex)) + (0.5 + 0.5j)
@@ -44,7 +57,7 @@ class ContourSurface:
                 nodes = np.vstack([around[inside], _spread(around[~inside])])
                 heights, variances, nearest = krige(nodes, places, self.levels, with_errors)
                 sums[:, rows] += weights, weights * heights, weights * (heights * heights + variances)
-                covered[rows] |= nearest * side <= self.max_gap
+                covered[rows] |= nearest * side <= self.local.max_gap
         sums[:, ~covered] = np.nan
         return np.array(blended(*sums))
 

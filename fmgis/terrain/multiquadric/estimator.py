@@ -179,7 +179,7 @@ def _local_surface(
     from fmgis.terrain.multiquadric.between_contours import BetweenContours
     from fmgis.terrain.multiquadric.contour_mode import ContourSurface
 
-    surface = local if lines or method.kernel != "auto" else ContourSurface(tree, spacing.max_gap, spacing.levels)
+    surface = ContourSurface(local, spacing.levels) if method.kernel == "auto" else local
     return BetweenContours(surface, spacing.levels, lines) if spacing.levels else surface
 
 

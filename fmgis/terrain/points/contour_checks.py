@@ -8,6 +8,7 @@ from fmgis.core.notices import notify
 from fmgis.terrain.points.contour_tin import ContourTin
 
 _FEWEST_JUMPS = 6  # edges of the TIN
+_FEWEST_LEVELS = 5  # between which a rise recurs, if it is no mistake
 _LEVEL_COST = 0.3  # of a jump's: two contours of one height may be neighbours, but that is the exception
 _JOINT = 0.02  # usual distances between contours, within which two ends meet
 _FEWEST_JOINTS = 3  # with one difference, to make a step between sheets
@@ -72,8 +73,7 @@ def _out_of_step(tin: ContourTin, line: np.ndarray) -> tuple[list[int], float]:
     rises = np.abs(heights[one] - heights[other]).round(3)
     if not rises.any():
         return [], 0.0
-    sizes, counts = np.unique(rises[rises > 0], return_counts=True)
-    interval, order = float(sizes[counts.argmax()]), np.argsort(one, kind="stable")
+    interval, order = _usual_rise(rises[rises > 0], heights[one][rises > 0]), np.argsort(one, kind="stable")
     beside = np.split(other[order], one[order].searchsorted(np.arange(1, len(heights))))
     jumps = np.bincount(one, rises > 1.25 * interval, len(heights))
     # Each edge is counted from both its triangles.
@@ -86,6 +86,14 @@ def _out_of_step(tin: ContourTin, line: np.ndarray) -> tuple[list[int], float]:
             heights[number] = height
             found.append(int(number))
     return found, interval
+
+
+def _usual_rise(rises: np.ndarray, levels: np.ndarray) -> float:
+    """The commonest; but if part of the sheet has supplementary contours, the interval of the main ones."""
+    sizes, counts = np.unique(rises, return_counts=True)
+    edges = {size: np.unique(levels[rises == size], return_counts=True)[1] for size in sizes[counts > len(rises) / 10]}
+    regular = [size for size, by_level in edges.items() if (by_level >= 4 * _FEWEST_JUMPS).sum() >= _FEWEST_LEVELS]
+    return float(max([sizes[counts.argmax()], *regular]))
 
 
 def _better_height(own: float, neighbours: np.ndarray, interval: float) -> tuple[float, float]:

@@ -1,12 +1,26 @@
-"""A TIN of the points along contours, which shows how far apart the lines lie, and the flats between them."""
+"""A TIN of the points along contours, which shows how far apart the lines lie, which way is up, and the flats."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 _SLIVER = 1.2  # a circle as wide as this many longest sides means an angle of 124°, as along the rim of a sheet
 _JITTER = 1e-5  # metres; so that four points on one circle are joined alike, whatever other points there are
+_FACING = 0.5  # the cosine of 60°
+_APART = 1e7  # metres for each metre of height, so that a search keeps to its level
+
+
+class Bands(NamedTuple):
+    """The levels below and above some places; infinite where the lines do not tell."""
+
+    lows: np.ndarray
+    highs: np.ndarray
+    furthest: np.ndarray  # that either line is taken to lie
+    past_end: np.ndarray  # between two lines, of which the nearer ends there: a coarser sheet may begin
 
 
 class Sides(NamedTuple):
@@ -25,7 +39,7 @@ class Gaps(NamedTuple):
 
     centres: np.ndarray
     radii: np.ndarray
-    across: np.ndarray  # the distance between the contours at the rim
+    across: np.ndarray  # the distance between the contours at the gentlest part of the rim
     lows: np.ndarray
     highs: np.ndarray
 
@@ -84,17 +98,61 @@ class ContourTin:
         lows, highs, heights = sides.lows[steepest], sides.highs[steepest], self.xyz[corners, 2]
         within = (heights.min(axis=1) > lows - 0.01) & (heights.max(axis=1) < highs + 0.01)
         agree = (np.abs(sides.lows[corners] - lows[:, None]) < 0.01) | (sides.across[corners] > radii[rows, None])
-        across = np.exp(np.mean(np.log(sides.across[corners]), axis=1, where=known))
+        across = np.max(sides.across[corners], axis=1, where=known, initial=0)
         across *= obtuseness[rows]  # at the rim of a sheet, such a circle is wider than the gap
         return Gaps(centres[rows], radii[rows], across, lows, highs).select(within & agree.all(axis=1))
 
-    def bands(self, xy: np.ndarray, widest: float) -> tuple[np.ndarray, np.ndarray]:
-        """The levels of the two contours that each place lies between; infinite where its triangle does not tell."""
+    def bands(self, xy: np.ndarray, nearest: np.ndarray, widest: float) -> Bands:
+        """The two levels that each place lies between: its triangle's, or those on its side of the `nearest` point."""
         rows = self._tin.find_simplex(xy - self.xyz[0, :2].round())
         heights, (_, radii, obtuseness) = self.xyz[self.triangles[rows], 2], self._circles
         lows, highs = heights.min(axis=1), heights.max(axis=1)
-        tells = (rows >= 0) & (lows < highs) & (radii[rows] <= widest) & (obtuseness[rows] < _SLIVER)
-        return np.where(tells, lows, -np.inf), np.where(tells, highs, np.inf)
+        between = (rows >= 0) & (lows < highs) & (radii[rows] <= widest) & (obtuseness[rows] < _SLIVER)
+        offsets, levels = (xy - self.xyz[nearest, :2]) @ [1, 1j], self.xyz[nearest, 2]
+        facing = (offsets * self._uphill[nearest].conj()).real / (np.abs(offsets) + 1e-9)
+        beyond = levels + np.sign(facing) * self.intervals[nearest]
+        lows, highs = np.where(between, [lows, highs], np.sort([levels, beyond], axis=0))
+        tells = between | (rows >= 0) & (np.abs(facing) > _FACING)
+        # Within one contour, such as a summit's, the next is taken to lie where a slope that levels off puts it.
+        furthest = np.where(between, widest, np.maximum(self.sides.across[nearest], np.abs(offsets)))
+        past_end = between & (self._onward[:, nearest] == 0).any(axis=0)
+        return Bands(
+            np.where(tells, lows, -np.inf), np.where(tells, highs, np.inf), furthest.clip(max=widest), past_end
+        )
+
+    def distances(self, xy: np.ndarray, levels: np.ndarray, furthest: np.ndarray) -> np.ndarray:
+        """From each place to the nearest line of its level, or `furthest` if that is nearer."""
+        rows = self._by_level.query(np.column_stack([xy, levels * _APART]))[1]
+        offsets, onward = (xy - self.xyz[rows, :2]) @ [1, 1j], self._onward[:, rows]
+        along = ((offsets * onward.conj()).real / (np.abs(onward) ** 2 + 1e-12)).clip(0, 1)
+        distances = np.abs(offsets - along * onward).min(axis=0)
+        return np.where(np.abs(self.xyz[rows, 2] - levels) < 0.01, np.minimum(distances, furthest), furthest)
+
+    @cached_property
+    def _by_level(self) -> "KDTree":
+        from scipy.spatial import KDTree
+
+        return KDTree(self.xyz * [1, 1, _APART])
+
+    @cached_property
+    def _onward(self) -> np.ndarray:
+        """From each point to the next on its line, both ways, as complex numbers; 0 at a line's end."""
+        (one, other), onward = self.edges(slice(None)), np.zeros((2, len(self.xyz)), complex)
+        steps = (self.xyz[other, :2] - self.xyz[one, :2]) @ [1, 1j]
+        fitting = self.xyz[one, 2] == self.xyz[other, 2]
+        for way in onward:
+            rows = np.flatnonzero(fitting)[np.argsort(-np.abs(steps[fitting]), kind="stable")]
+            way[one[rows]] = steps[rows]  # the shortest comes last, and stays
+            fitting &= ((steps * way[one].conj()).real < 0) & (np.abs(steps) < 3 * np.abs(way[one]))
+        return onward
+
+    @cached_property
+    def _uphill(self) -> np.ndarray:
+        """At each point, as a complex number of length 1; 0 where no other level is adjacent."""
+        (one, other), places = self._between_levels(slice(None)), self.xyz[:, :2] @ [1, 1j]
+        sums = np.zeros(len(places), complex)
+        np.add.at(sums, one, np.sign(self.xyz[other, 2] - self.xyz[one, 2]) / (places[other] - places[one]).conj())
+        return sums / (np.abs(sums) + 1e-12)
 
     def _between_levels(self, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         one, other = self.edges(rows)

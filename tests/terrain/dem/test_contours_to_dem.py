@@ -91,6 +91,43 @@ def test_a_summit_is_round_and_meets_its_spot_height():
     assert float(dem.sel(x=ORIGIN[0] + 5, y=ORIGIN[1] + 5)) == pytest.approx(993, abs=0.1)
 
 
+@pytest.mark.parametrize("up", [1, -1])
+def test_a_gentle_top_above_steep_flanks_is_no_crater_and_a_hollow_no_mound(up):
+    radii, heights = [130, 300, 320, 340, 360], 1000 - up * np.arange(0, 50, 10)
+    dem = build_dem(rings(radii, heights), 20, height_column="KOT")
+    distances, rises = np.linalg.norm(centres(dem) - ORIGIN, axis=-1), up * (dem.values - 1000)
+    assert 2 < rises[distances < 60].min() < rises[distances < 60].max() < 10
+    between = (distances > 130) & (distances < 300)
+    np.testing.assert_allclose(rises[between], (130 - distances[between]) / 17, atol=1)
+
+
+def test_a_gentle_slope_below_a_steep_one_is_no_terrace():
+    eastings = np.array([0, 200, 400, 600, 620, 640, 660, 680])
+    heights = 800 + 10 * np.arange(len(eastings))
+    lines = [shapely.LineString(np.add(ORIGIN, [(east, 0), (east, 400)])) for east in eastings]
+    dem = build_dem(gpd.GeoDataFrame({"KOT": heights}, geometry=lines, crs=5254), 20, height_column="KOT")
+    slopes = np.diff(dem.sel(x=slice(None, ORIGIN[0] + 600, 3)).values) / 60
+    assert 0.05 / 3 < slopes.min() < slopes.max() < 0.05 * 2
+
+
+def test_a_quarry_makes_no_terraces_in_the_plane_around_it():
+    def ground(xy):
+        return 903 + (xy - ORIGIN) @ [0.12, 0.01] - (2 * (80 - np.linalg.norm(xy - ORIGIN - 250, axis=-1))).clip(0, 40)
+
+    dem = build_dem(traced(ground, 500), 20, height_column="KOT")
+    around = np.linalg.norm(centres(dem) - ORIGIN - 250, axis=-1) > 140
+    assert np.nanmin(np.gradient(dem.values, 20, axis=1)[around]) > 0.12 / 3
+
+
+def test_contours_with_a_break_line_give_the_same_dem_in_any_tiling():
+    contours, line = (
+        traced(lambda xy: 803 + (xy - ORIGIN) @ [0.3, 0.1] + waves(xy) / 9 - 100, 300, 5),
+        shapely.LineString(np.add(ORIGIN, [(5, 5), (30, 20)])),
+    )
+    whole, tiled = (build_dem(contours, 20, height_column="KOT", breaklines=[line], tile_size=n) for n in (20, 8))
+    xr.testing.assert_equal(tiled, whole)
+
+
 def test_a_wide_plateau_in_steep_slopes_has_no_hole_and_stays_below_the_next_contour():
     dem = build_dem(rings(np.arange(400, 460, 15), [950, 940, 930, 920]), 25, height_column="KOT")
     top = dem.values[np.linalg.norm(centres(dem) - ORIGIN, axis=-1) < 390]
@@ -154,6 +191,12 @@ def test_each_long_contour_with_a_wrong_height_is_named_alone(shift):
     for row in contours.length.nlargest(3).index:
         wrong = contours.assign(KOT=contours.KOT + shift * (contours.index == row))
         assert [values["height"] for values in warnings_of(wrong)] == [wrong.KOT[row]]
+
+
+def test_supplementary_contours_on_part_of_a_sheet_put_no_line_out_of_step():
+    fine = traced(waves, 400, 2)
+    supplementary = fine[fine.KOT % 4 > 0].clip((*ORIGIN, *np.add(ORIGIN, [200, 400])))
+    assert warnings_of(pd.concat([fine[fine.KOT % 4 == 0], supplementary])) == []
 
 
 @pytest.mark.parametrize("step", [0, 5, 35])
