@@ -2,8 +2,8 @@
 
 usage: dem_command.py [MILLIONS [ROUNDS]]
 
-Whitebox grids each file by itself, which is its quickest way and leaves seams: its batch mode, and joining the files
-first, take two to three times as long. Its CPU time is printed too, for a machine that is not idle.
+Whitebox grids each file by itself, which is its quickest way and leaves seams. For a DEM without them it needs one
+file, so the forest is also timed as that. CPU times are printed too, for a machine that is not idle.
 """
 
 import math
@@ -39,6 +39,13 @@ def forest(tiles: list[Path], count: float, folder: Path) -> list[Path]:
     return files
 
 
+def joined(files: list[Path], folder: Path) -> list[Path]:
+    with laspy.open(folder / "joined.laz", "w", header=laspy.read(files[0]).header) as whole:
+        for file in files:
+            whole.write_points(laspy.read(file).points)
+    return [folder / "joined.laz"]
+
+
 def bare_ground(count: float, folder: Path) -> list[Path]:
     """Synthetic tiles of a million points, all of them ground, in the order of a scanner's sweeps."""
     random, files, tiles = np.random.default_rng(0), [], math.ceil(count / TILE_M**2)
@@ -72,5 +79,7 @@ if __name__ == "__main__":
         scratch = Path(name)
         run_command("-m", "fmgis", "dem", bcts[0], "-o", "dem.tif", folder=scratch)  # compiles the kernels
         compare("bcts", bcts, scratch, rounds, 1 / 1.25)
-        compare(f"{millions} million returns of a forest", forest(bcts, 1e6 * millions, scratch), scratch, rounds, 2.5)
+        tiles = forest(bcts, 1e6 * millions, scratch)
+        compare(f"{millions} million returns of a forest", tiles, scratch, rounds, 2.5)
+        compare("the same in one file", joined(tiles, scratch), scratch, rounds, 2.5)
         compare(f"{millions} million ground points", bare_ground(1e6 * millions, scratch), scratch, rounds, 2.5)

@@ -1,6 +1,7 @@
 """LAS, LAZ and COPC files: their points by chunks, and ground points written as one."""
 
 import io
+import multiprocessing
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,10 +17,11 @@ from fmgis.core.atomic_files import replacing
 from fmgis.core.notices import notify
 from fmgis.core.path_arguments import FilePath
 from fmgis.core.tasks import run_task
+from fmgis.core.tasks.cores import current_cores
 from fmgis.errors import FmgisError, InputError
 from fmgis.io.files.paths import check_suffix
 from fmgis.io.points.classes import GROUND, WATER, Classes, PointHeader, is_return, select_classes, select_returns
-from fmgis.io.points.las_count import count_points
+from fmgis.io.points.las_count import count_points, largest_chunk
 from fmgis.io.points.las_crs import add_crs, declaration
 from fmgis.messages import tr
 from fmgis.terrain.points.cloud import LATER_RETURN, OF_SEVERAL, PointChunk, PointCloud
@@ -55,8 +57,22 @@ def las_chunks(path: Path, classes: Classes, metres: float, scan: bool = False) 
     The header's bounds, which may be stale, are never used.
     """
     with opened(path) as reader:
-        for points in reader.chunk_iterator(POINTS_PER_CHUNK):
-            yield _choose(points.array, reader.header, classes, metres, scan)
+        for records in _records(reader, path):
+            yield _choose(records, reader.header, classes, metres, scan)
+
+
+def _records(reader: laspy.LasReader, path: Path) -> Iterator[np.ndarray]:
+    """lazrs holds the GIL, so only its own threads can share the work. Each takes one of the file's own chunks."""
+    header, step = reader.header, POINTS_PER_CHUNK
+    # Its threads would not survive a fork, and a cluster's processes share the work as it is.
+    if (cores := current_cores().count) > 1 and not multiprocessing.parent_process():
+        with path.open("rb") as file:
+            if 0 < (largest := largest_chunk(file, header, path.name)) <= POINTS_PER_CHUNK:
+                reader.laz_backend, step = laspy.LazBackend.LazrsParallel, cores * largest
+    for start in range(0, header.point_count, POINTS_PER_CHUNK):
+        count = min(POINTS_PER_CHUNK, header.point_count - start)
+        parts = [reader.read_points(min(step, count - done)).array.view(np.uint8) for done in range(0, count, step)]
+        yield np.concatenate(parts).view(header.point_format.dtype())
 
 
 @contextmanager
@@ -76,7 +92,6 @@ def _reading(path: Path, fields: laspy.DecompressionSelection) -> Iterator[tuple
     with path.open("rb") as file:
         try:
             _require_sane_header(file)
-            # The serial decoder: dask supplies the threads.
             reader = laspy.open(file, closefd=False, laz_backend=laspy.LazBackend.Lazrs, decompression_selection=fields)
             yield file, reader
         except BaseException as error:

@@ -35,6 +35,17 @@ def count_points(file: BinaryIO, header: laspy.LasHeader, name: str, *, quick: b
     return header.point_count + _uncounted(file, header, held) if held > header.point_count else held
 
 
+def largest_chunk(file: BinaryIO, header: laspy.LasHeader, name: str) -> int:
+    """The most points that one chunk of a LAZ file may hold; 0 if it has none."""
+    if not (header.are_points_compressed and header.point_count):
+        return 0
+    record = header.vlrs.get("LasZipVlr")[0].record_data
+    if struct.unpack_from("<H", record)[0] not in _CHUNKED:
+        return 0
+    chunks = _chunks(file, header, name, lazrs.LazVlr(record), file.seek(0, io.SEEK_END))
+    return max((count for _, _, count in chunks), default=0)
+
+
 def _cut_short(name: str, held: int, promised: int) -> InputError:
     return InputError(
         "{file} is cut short: it holds {held:,} of the {stated:# point|# points} that its header counts. Copy it "

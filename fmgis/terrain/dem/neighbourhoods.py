@@ -123,12 +123,12 @@ def steps_across_gap(first: np.ndarray, second: np.ndarray, reach: float) -> np.
     sides = [xyz[:: len(xyz) // (2 * _MOST_SAMPLES) + 1] for xyz in near]
     samples, design, heights, gaps = sides[int(len(near[1]) < len(near[0]))], [], [], []
     for number, xyz in enumerate(sides):
-        offsets = xyz - samples[:, None]
-        distances = np.hypot(offsets[..., 0], offsets[..., 1])
-        offsets = np.take_along_axis(offsets, np.argsort(distances, stable=True)[:, :_OF_EACH_SIDE, None], axis=1)
+        squared = (xyz[:, 0] - samples[:, :1]) ** 2 + (xyz[:, 1] - samples[:, 1:2]) ** 2
+        nearest = np.argpartition(squared, min(_OF_EACH_SIDE, len(xyz)) - 1)[:, :_OF_EACH_SIDE]
+        offsets = xyz[nearest] - samples[:, None]
         design.append(np.dstack([_plane_terms(offsets), np.full(offsets.shape[:2], number)]))
         heights.append(offsets[..., 2])
-        gaps.append(distances.min(axis=1))
+        gaps.append(np.sqrt(squared.min(axis=1)))
     rises = _solved(np.hstack(design), np.hstack(heights), np.ones_like(np.hstack(heights)))[:, 3]
     return np.column_stack([rises, samples[:, :2], np.maximum(*gaps)])[np.maximum(*gaps) < reach]
 

@@ -2,6 +2,7 @@
 
 import struct
 
+import dask
 import laspy
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from pyproj import CRS
 
 from fmgis.core.notices import collecting
 from fmgis.errors import CRSError, InputError
+from fmgis.io.points import las as las_module
 from fmgis.io.points.las import write_ground_points
 from fmgis.io.points.read import read_points
 from tests.io.points.test_read import US_FOOT, XYZ, assert_points, moved
@@ -68,6 +70,15 @@ def test_no_point_is_invented_to_fill_the_headers_count(tmp_path, name, point_fo
 def test_the_count_is_found_across_chunks(tmp_path, point_format, held, count):
     file = with_count(write_las(tmp_path / "a.laz", slope(held), point_format=point_format), count)
     assert len(read_points(file).compute()) == held
+
+
+@pytest.mark.parametrize("point_format", [1, 6])
+@pytest.mark.parametrize("workers", [1, 2, 3])
+def test_any_number_of_workers_decodes_the_points_in_their_order(tmp_path, monkeypatch, point_format, workers):
+    monkeypatch.setattr(las_module, "POINTS_PER_CHUNK", 120_000)
+    xyz = XYZ[0] + np.random.default_rng(0).integers(0, 100, (170_001, 3))
+    with dask.config.set(num_workers=workers):
+        assert_points(read_points(write_las(tmp_path / "a.laz", xyz, point_format=point_format)), xyz)
 
 
 def test_a_tile_that_counts_none_is_still_brought_into_the_zone_of_the_others(tmp_path):
