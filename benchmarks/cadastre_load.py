@@ -75,8 +75,12 @@ def one_round(server: Server, first: Path, edited: Path) -> list[tuple[float, fl
     copy = ["ogr2ogr", "-f", "PostgreSQL", f"PG:host={server.folder} user=postgres dbname={database}", first]
     with tempfile.TemporaryDirectory(dir=first.parent) as folder:
         stores = server.address(database), Path(folder, "cadastre.gpkg")
-        commands = [copy, *(load(file, store) for store in stores for file in (first, edited))]
-        results = [run(server, command) for command in commands]
+        results = [run(server, copy)]
+        for store in stores:
+            results.append(run(server, load(first, store)))
+            server.sql(database, "VACUUM ANALYZE")  # as autovacuum does, long before the night
+            os.sync()
+            results.append(run(server, load(edited, store)))
     server.sql("postgres", f"DROP DATABASE {database}")
     return results
 

@@ -18,6 +18,7 @@ from fmgis.cli.app import app
 from fmgis.cli.signals import Stopped, end_now, stop_on_signals
 from fmgis.core.library_errors import describe_error
 from fmgis.core.redaction import redact
+from fmgis.core.tasks.cores import share_freed_memory
 from fmgis.errors import FmgisError
 from fmgis.messages import tr
 
@@ -58,6 +59,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Arrow's own allocator keeps what each thread has freed: a tenth of a large run's memory.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    share_freed_memory()
     debug = "--debug" in sys.argv
     log = logging.getLogger("fmgis")
     log.setLevel(logging.DEBUG if debug else logging.INFO)

@@ -21,6 +21,8 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
+_M_ARENA_MAX = -8  # of glibc's malloc.h
+
 
 @dataclass(eq=False)
 class Holder:
@@ -125,6 +127,12 @@ def release_freed_memory() -> None:
     """glibc keeps what a thread has freed for that thread alone, so the peaks of all threads would add up."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def share_freed_memory() -> None:
+    """Before any thread starts. With a heap for each, a large run holds a fifth more memory than it does with these."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_ARENA_MAX, ((os.cpu_count() or 1) + 1) // 2)
 
 
 def _pooled(call: Callable[[], T]) -> T:

@@ -2,6 +2,7 @@
 
 from typing import Literal, get_args, overload
 
+import rioxarray  # noqa: F401  (programs rely on getting its `rio` accessor with this function)
 import shapely
 import xarray as xr
 

@@ -67,6 +67,12 @@ def _quoted(name: str, mark: str = '"') -> str:
 
 
 def _first_row(database: GdalLayer, sql: str) -> list[Any]:
+    is_file = isinstance(database.source, str)  # content is too large to keep
+    return (_asked if is_file else _asked.__wrapped__)(database, sql)
+
+
+@lru_cache(maxsize=64)  # a query may read every page, and each stage of a run opens the file anew
+def _asked(database: GdalLayer, sql: str) -> list[Any]:
     with suppress(InputError, IndexError):  # no such table: it is no GeoPackage, or the layer is a view's second shape
         return [column[0].as_py() for column in database.read(False, sql=sql).columns]
     return []
@@ -74,19 +80,14 @@ def _first_row(database: GdalLayer, sql: str) -> list[Any]:
 
 def _keys(database: GdalLayer, dataset: GdalLayer, table: str, key: str) -> range | np.ndarray:
     """The rows' keys, in order. As a rule they run without a gap, which SQLite shows without decoding a row."""
-    count = _counted if isinstance(database.source, str) else _counted.__wrapped__  # content is too large to keep
-    match count(database, table, key) if key else []:
+    queries = (
+        f"(SELECT {what} FROM {_quoted(table)})"
+        for what in ("count(*)", f"min({_quoted(key)})", f"max({_quoted(key)})")
+    )
+    match _first_row(database, "SELECT {} AS n, {} AS low, {} AS high".format(*queries)) if key else []:
         case [int(rows), int(low), int(high)] if rows == high - low + 1:
             return range(low, high + 1)
     return dataset.keys()
-
-
-@lru_cache(maxsize=16)  # counting reads every page, and each stage of a run opens the file anew
-def _counted(database: GdalLayer, table: str, key: str) -> list[Any]:
-    """The count of the rows, and their least and greatest key."""
-    wanted = "count(*)", f"min({_quoted(key)})", f"max({_quoted(key)})"
-    queries = (f"(SELECT {what} FROM {_quoted(table)})" for what in wanted)
-    return _first_row(database, "SELECT {} AS n, {} AS low, {} AS high".format(*queries))
 
 
 def _own_crs(database: GdalLayer, table: str) -> tuple[str | None, int | None]:
