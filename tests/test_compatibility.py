@@ -103,5 +103,6 @@ def test_a_run_record_of_version_1_is_listed(tmp_path):
     assert (status, pipeline, stages) == ("ok", "regional.yaml", "7 ran")
 
 
-def test_a_program_that_takes_a_raster_function_has_the_rio_accessor():
-    subprocess.run([sys.executable, "-c", "from fmgis import slope; import xarray; xarray.DataArray.rio"], check=True)
+@pytest.mark.parametrize("name", ["slope", "build_dem"])
+def test_a_program_that_takes_a_raster_function_has_the_rio_accessor(name):
+    subprocess.run([sys.executable, "-c", f"from fmgis import {name}; import xarray; xarray.DataArray.rio"], check=True)

@@ -206,9 +206,11 @@ def test_the_nights_changes_outlast_a_stop_behind_the_commit_and_the_loss_of_wor
         assert re.search(r'>Changed</div>\s*<div class="value">(\d+)', page)[1] == "12"
 
 
-def test_the_dem_of_a_skipped_stage_leaves_the_folder(second):
+def test_the_dem_of_a_skipped_stage_leaves_the_folder(second, caplog):
     (OUT / "dem.tif.aux.xml").write_text("<PAMDataset/>", "utf-8")
-    night(points="", id="")
+    with caplog.at_level("INFO", "fmgis"):
+        night(points="", id="")
+    assert re.search(r"Removed, .*dem\.tif", caplog.text)
     assert (record()["status"], list(OUT.glob("dem*"))) == ("ok", [])
 
 

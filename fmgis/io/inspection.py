@@ -165,7 +165,7 @@ def _parcel_facts(features: Features, options: ReadOptions) -> Generator[tuple[s
     template = "parcels in {crs}" if is_parcels else "a layer in {crs}"
     yield tr("Read as"), tr(template, crs=describe_crs(parcels.crs))
     yield tr("Geometry"), _counts(shapes)
-    yield from _extent(np.vstack(boxes), (tr("Eastings"), tr("Northings")), 6 if parcels.crs.is_geographic else 2)
+    yield from _extent(np.vstack(boxes), *_axes(parcels.crs.is_geographic))
     every = pd.concat(names)
     ids = listing(every)
     if repeated := int(every.duplicated().sum()):
@@ -222,13 +222,18 @@ def _raster_facts(file: Path, crs: Any) -> Facts:
     rows, columns = raster.shape
     template = "{columns:,} × {rows:,}, each {width:g} × {height:g}"
     yield tr("Cells"), tr(template, columns=columns, rows=rows, width=width, height=height)
-    yield from _extent(np.reshape(raster.rio.bounds(), (2, 2)), (tr("Eastings"), tr("Northings")), 2)
+    yield from _extent(np.reshape(raster.rio.bounds(), (2, 2)), *_axes(raster.rio.crs.is_geographic))
     report_balance(raster_balance(raster, file.name))
 
 
 def _extremes(rows: np.ndarray) -> np.ndarray:
     finite = rows[np.isfinite(rows).all(axis=1)]
     return np.array([finite.min(axis=0), finite.max(axis=0)]) if len(finite) else finite
+
+
+def _axes(in_degrees: bool) -> tuple[tuple[str, str], int]:
+    """Their names, and the decimals to show."""
+    return ((tr("Longitudes"), tr("Latitudes")), 6) if in_degrees else ((tr("Eastings"), tr("Northings")), 2)
 
 
 def _extent(rows: np.ndarray, axes: tuple[str, ...], decimals: int) -> Facts:

@@ -68,9 +68,9 @@ def test_no_output_of_a_load_takes_the_place_of_its_input_or_of_another():
 
 
 def test_a_refusal_is_a_message_and_the_status_2():
-    stands().assign(no=7).to_file("a.gpkg")
+    stands().assign(no=7, KOY="Işıklar").to_file("a.gpkg")
     done = fmgis("cadastre", "load", "a.gpkg", "--to", "c.gpkg", "--region", "a", "--id", "no", status=2)
-    assert "a.gpkg: these ids in no are repeated" in done.stderr
+    assert "a.gpkg: these ids in no are repeated" in done.stderr and "put KOY first" in done.stderr
     assert not Path("c.gpkg").exists()
 
 

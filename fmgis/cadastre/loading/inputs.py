@@ -22,7 +22,7 @@ from fmgis.core.partitions import Part, PartitionedLayer, PartitionedTable
 from fmgis.errors import CRSError, InputError
 from fmgis.geodesy.crs import describe_crs, horizontal_crs, identify, own_shift, same_crs
 from fmgis.messages import tr
-from fmgis.parcels.ids import with_former_ids
+from fmgis.parcels.ids import place_columns, with_former_ids
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def ids_of(part: pd.DataFrame, columns: list[str], source: str) -> pd.Series:
     return joined_ids(texts).where(np.all([text != "" for text in texts], axis=0), "")
 
 
-def require_ids(ids: pd.Series, columns: Sequence[str], source: str) -> None:
+def require_ids(ids: pd.Series, columns: Sequence[str], source: str, layer_columns: Sequence[str]) -> None:
     names = listing(columns)
     if len(missing := ids.index[(ids == "") | ids.str.contains("\0", regex=False)]):
         raise InputError(
@@ -144,9 +144,12 @@ def require_ids(ids: pd.Series, columns: Sequence[str], source: str) -> None:
             tr("{id!r} (rows {rows})", id=one, rows=listing(repeated.index[repeated == one] + 1))
             for one in distinct[:5]
         ]
+        places = [name for name in place_columns(layer_columns) if name not in columns]
+        hint = " " + tr("If the numbers start again in each village, put {columns} first.", columns=listing(places))
         raise InputError(
             "{file}: these ids in {columns} are repeated, so nothing was loaded: {ids}. Correct them, join the pieces "
-            "into one parcel, or name further columns as the id.",
+            "into one parcel, or name further columns as the id.{hint}",
+            hint=hint if places else "",
             file=source,
             columns=names,
             ids=listing([*shown, *distinct[5:]]),

@@ -110,7 +110,8 @@ def prepare_load(
     job = _Job(source.name, id_columns, former, scratch.absolute(), current.fingerprints(), srid, None)
     evidence = Evidence(partial(_sample, inputs, job), partial(_past, reading, current))
     known = before.mapping.fields if before else None
-    roles = column_roles(list(first[0].columns), known, evidence, source.name)
+    columns = list(first[0].columns)
+    roles = column_roles(columns, known, evidence, source.name)
     is_lossy = bool(roles.ours or roles.renamed) or source.name.lower().endswith(lossy_formats.SUFFIXES)
     if before and before.srid == srid and (is_partial or roles.ours):  # a Shapefile, for one, loses the shift
         shifted_crs = shifted_crs or before.shifted_crs
@@ -123,7 +124,7 @@ def prepare_load(
     by_part, parts, fields = zip(*run_tasks(tasks, tr("Comparing parcels")), strict=True)
     keys = _joined(by_part)
     del by_part, tasks
-    require_ids(keys["parcel_id"], id_columns, source.name)
+    require_ids(keys["parcel_id"], id_columns, source.name, columns)
     if areas is not None and not with_former_ids(areas, former)["parcel_id"].equals(keys["parcel_id"]):
         raise InputError("The areas do not match these parcels row by row. Measure them again.")
     if (terrain := inputs.terrain()) is not None:

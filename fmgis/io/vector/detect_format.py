@@ -1,6 +1,8 @@
 """Which vector format a file is in, by its content rather than its name; and several files as one layer."""
 
+import filecmp
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fmgis.core.columns import distinct_names
+from fmgis.core.digests import FileState
 from fmgis.core.name_matching import fold, listing
 from fmgis.core.notices import notify
 from fmgis.errors import CRSError, InputError
@@ -47,6 +50,7 @@ _SYNONYMS = {"adano": "ada", "parsel": "parselno"}
 def open_features(path: FilePaths, options: ReadOptions) -> Features:
     files = require_files(path, SUFFIXES, "layer file")
     layers = [_open_file(file, options) for file in files]
+    _warn_of_copies(files)
     merged = layers[0] if len(layers) == 1 else _merge(layers, options.crs is not None)
     formats = {layer.format for layer in layers}
     registry = _registry_label(merged) if formats & {"GeoJSON", "KML"} else ()
@@ -67,6 +71,19 @@ def parts_of(path: Path) -> list[Path]:
         case ".gml" | ".xml":
             return list(filter(None, [path, side_file(path, ".xsd")]))
     return [path, *geopackage.logs_of(path)]
+
+
+def _warn_of_copies(files: list[Path]) -> None:
+    """As a browser leaves them, when a parcel is downloaded twice."""
+    alike = defaultdict(list)
+    for file in filter(Path.is_file, files if len(files) > 1 else []):
+        state = FileState.of(file)
+        alike[state.size, state.ends_checksum].append(file)
+    for first, *others in alike.values():
+        for other in others:
+            if filecmp.cmp(first, other, shallow=False):
+                template = "{copy} is the same as {file}, so their features count twice. Remove one."
+                notify("warning", template, copy=other.name, file=first.name)
 
 
 def _open_file(path: Path, options: ReadOptions) -> Features:

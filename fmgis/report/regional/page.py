@@ -30,6 +30,7 @@ from fmgis.terrain.products.zonal_statistics import DENSITY, ERROR, LEAST_COVERA
 from fmgis.terrain.raster.dem_reader import DemReader
 from fmgis.terrain.raster.grid import Grid
 
+_PRINTED_WHOLE = 5 * ROWS_ON_A_SHEET  # parcels; of a longer list, paper shows one sheet
 _MOST_PRINTED_FAULTS = 100
 _LEAST_SHOWN = 0.001  # a share, as a percentage with one decimal
 
@@ -237,7 +238,8 @@ def _add_parcels(page: Page, totals: Totals) -> None:
     columns = [TRUE_AREA, "geodesic_ha", "status"] + ["dem_coverage_percent"] * bool(totals.covered_parcels)
     titles = _headings(["parcel_id"], say) | {name: name for name in totals.labels} | _headings(columns, say)
     rows = headings.parcels_as_shown(totals.largest, say)
-    page.table(rows, titles, sortable=True, total=totals.count, most_printed=ROWS_ON_A_SHEET)
+    printed = _PRINTED_WHOLE if totals.count <= _PRINTED_WHOLE else ROWS_ON_A_SHEET
+    page.table(rows, titles, sortable=True, total=totals.count, most_printed=printed)
 
 
 def _id_headings(totals: Totals, say: Language) -> dict[str, str]:

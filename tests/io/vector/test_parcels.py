@@ -269,6 +269,16 @@ def export(properties, **members):
     return json.dumps({"type": "FeatureCollection", "features": [feature], **members}, ensure_ascii=False)
 
 
+def test_an_export_that_was_downloaded_twice_is_named(tmp_path):
+    for name, number in ("a (1)", "2"), ("a", "2"), ("b", "3"):
+        write(tmp_path / f"{name}.json", export({"Ada": "101", "ParselNo": number}))
+    with collecting() as notices:
+        read_parcels(tmp_path)
+    assert [set(each.values.values()) for each in notices if each.topic == "warning"] == [
+        {"a.json", "a (1).json"}
+    ]
+
+
 def test_a_folder_of_registry_exports_is_one_layer(tmp_path):
     write(tmp_path / "a/1.json", export({"Ada": "101", "ParselNo": "2", "Alan": "2.992,00", "Pafta": "2012/5/3"}))
     write(tmp_path / "b/2.json", export({"adaNo": 7, "parselNo": 1, "alan": "815,50", "Köy": "İğdeli"}), "cp1254")
