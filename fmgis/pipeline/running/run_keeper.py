@@ -140,9 +140,7 @@ class RunKeeper:
                 moves += publishing.moves_of(step, folder_of(self.run, step), contents, is_held=is_held)
         publishing.publish(self.run.work, moves)
         self.run.published = True
-        if removed := [
-            target.name for draft, target in moves if draft is None and target.parent == self.run.work.outputs
-        ]:
+        if removed := [target.name for draft, target in moves if draft is None]:
             log.info(tr("Removed, because this run did not make them: {files}.", files=listing(removed, most=20)))
         contents.moved((draft, target) for draft, target in moves if draft)
         for step in steps:
