@@ -6,7 +6,7 @@ import threading
 import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ _WORTH_A_TASK = 4 * 1024**2
 _CHUNK_BYTES = 8 * 1024**2  # large, for beside a busy thread each chunk has to wait for the GIL
 _remembered: dict[str, str] = {}  # by file signature, the oldest first
 _lock = threading.Lock()
+_being_read: dict[Path, threading.Lock] = {}  # so that a second thread waits for the first one's digest
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,12 @@ class FileState:
 
 def digest_files(files: Sequence[FileState]) -> list[str]:
     """The digest of each file's content. Those that are not remembered are read in parallel."""
+    is_one_large = len(files) == 1 and files[0].size >= _WORTH_A_TASK
+    with _being_read.setdefault(files[0].path, threading.Lock()) if is_one_large else nullcontext():
+        return _digests_of(files)
+
+
+def _digests_of(files: Sequence[FileState]) -> list[str]:
     known = known_digests(files)
     unknown = [file for file in files if file.signature not in known]
     if sum(file.size for file in unknown) < _WORTH_A_TASK:

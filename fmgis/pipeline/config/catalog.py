@@ -87,12 +87,16 @@ class Dataset:
             raise TypeError(tr(template, type=type(value).__name__, name=self.name, kind=self.kind_name))
         self._call(saver, self.kind.stamp(value, run) if run and self.kind.stamp else value, draft)
 
-    def snapshot(self) -> "Snapshot":
+    def snapshot(self, files: tuple[FileState, ...] | None = None) -> "Snapshot":
+        """Of its `files`, if their state was noted earlier."""
         if self.kind.state:
             return Snapshot(self, (), {"state": self._call(self.kind.state, self.path)})
-        files = tuple(FileState.of(path, is_result=self.is_result) for path in self.files())
+        files = self.file_states() if files is None else files
         names = _short_names([file.path for file in files])
         return Snapshot(self, files, dict(zip(names, digest_files(files), strict=True)))
+
+    def file_states(self) -> tuple[FileState, ...]:
+        return tuple(FileState.of(path, is_result=self.is_result) for path in self.files())
 
     def settings_digest(self) -> str:
         later = [self.kind.version] if self.kind.version > 1 else []  # version 1 keeps the digests that are stored

@@ -17,6 +17,7 @@ from fmgis.core.array_store import ArrayStore
 from fmgis.core.digests import FileState, digest_files, digest_of
 from fmgis.core.notices import Notice
 from fmgis.core.records import json_default
+from fmgis.core.tasks.cores import current_cores
 from fmgis.errors import InputError, LockedError
 from fmgis.messages import tr
 from fmgis.pipeline.config.catalog import Dataset, Snapshot
@@ -28,6 +29,7 @@ RECEIPT = "receipt.json"
 VERSION = 1  # a work file of another version reads as missing, which costs only a rerun
 
 _LONGEST_NAME = 10  # Windows allows a whole path 260 characters
+_LARGE_BYTES = 64 * 2**20
 _INPUT = "the input "  # English: the start of a stored key
 
 
@@ -222,15 +224,28 @@ class Snapshots:
 
     snapshots: dict[tuple[str, str | None], Snapshot] = field(default_factory=dict)
     files: dict[Path, FileState] = field(default_factory=dict)
+    _states: dict[tuple[str, str | None], tuple[FileState, ...]] = field(default_factory=dict)
     _locks: dict[tuple[str, str | None], threading.Lock] = field(default_factory=dict)
 
     def of(self, dataset: Dataset) -> Snapshot:
         key = dataset.name, dataset.path
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self.snapshots:
-                self.snapshots[key] = dataset.snapshot()
+                self.snapshots[key] = dataset.snapshot(None if dataset.kind.state else self._states_of(dataset))
                 self.files.update({file.path: file for file in self.snapshots[key].files})
         return self.snapshots[key]
+
+    def begun(self, dataset: Dataset) -> Snapshot:
+        """Enough to notice an edit. One large file, which only one core can digest, is digested by a task meanwhile."""
+        files, cores = () if dataset.kind.state else self._states_of(dataset), current_cores()
+        if cores.count == 1 or len(files) != 1 or files[0].size < _LARGE_BYTES:
+            return self.of(dataset)
+        cores.submit(self.of, dataset)  # if that fails, so does the next `of`
+        return Snapshot(dataset, files, {})
+
+    def _states_of(self, dataset: Dataset) -> tuple[FileState, ...]:
+        key = dataset.name, dataset.path
+        return self._states.get(key) or self._states.setdefault(key, dataset.file_states())
 
     def seen(self, datasets: Iterable[Dataset]) -> dict[str, dict[str, str]]:
         """By name, the digests of those that were looked at."""

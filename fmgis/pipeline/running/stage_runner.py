@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -80,6 +81,9 @@ class StageRunner:
                 return self._bring_up_to_date(own)
             except Exception:
                 self._take_turn()
+                with suppress(Exception):  # so that run.json names the inputs, however soon the stage has failed
+                    for snapshot in self._read:
+                        self.contents.of(snapshot.dataset)
                 raise
         except Exception as error:
             log.debug(tr("The stage {stage} raised:", stage=self.defined.name), exc_info=error)
@@ -154,6 +158,8 @@ class StageRunner:
         gathered, gathered_causes = self._gather()
         made = self._execute(gathered, held or published) if self._is_worth_starting_early(entries) else None
         self._take_turn()
+        if not (made or self.dry or any(entries)):  # with nothing to compare them with, the digests can wait
+            made = self._execute(gathered, held or published)
         step = self._step()
         causes = dependency_digests(step, self.contents, self._upstream()) | gathered_causes
         causes |= {"the inputs' names": digest_of(names)} if (names := self._input_names()) else {}
@@ -203,7 +209,7 @@ class StageRunner:
         if self.force:
             folder.store.keep_only([])
         later = {port: partial(self._load_later, port) for port in self.defined.inputs if port not in step.inputs}
-        self._read += map(self.contents.of, step.inputs.values())
+        self._read += map(self.contents.begun, step.inputs.values())
         short_lived = partial(atomic_files.temporary_folder, run.work.scratch, prefix="")
         with short_lived() as scratch, short_lived() as drafts:
             work = Workspace(folder.store, scratch, self._upstream(), run_id=run.id, started=run.started, gone=run.gone)

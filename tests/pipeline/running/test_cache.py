@@ -1,10 +1,12 @@
 import hashlib
 import os
+from contextlib import nullcontext
 
 import pytest
 
 import fmgis
 from fmgis.errors import InputError, RunError
+from fmgis.pipeline.running import cache
 from fmgis.pipeline.running.runner import plan
 
 P = "pipelines/p.yaml"
@@ -28,6 +30,16 @@ def test_the_record_holds_parameters_hashes_and_versions(project):
     assert record["inputs"]["source"] == {"a.txt": hashlib.sha256(b"oak").hexdigest()}
     assert {"PROJ", "pyproj", "fmgis"} <= record["libraries"].keys()
     assert "shout: ran" in project.read(f"out/one/logs/{record['id']}.log")
+
+
+@pytest.mark.parametrize("text", ["oak", "rot"])
+def test_a_large_input_is_digested_beside_its_first_stage_whether_that_fails_or_not(project, monkeypatch, text):
+    monkeypatch.setattr(cache, "_LARGE_BYTES", 1)
+    project.write("in/a.txt", text)
+    with pytest.raises(RunError) if text == "rot" else nullcontext():
+        fmgis.run(P, workers=2)
+        assert ran() == {}
+    assert project.record()["inputs"]["source"] == {"a.txt": hashlib.sha256(text.encode()).hexdigest()}
 
 
 def test_cosmetic_changes_cause_no_rerun(project, monkeypatch):
