@@ -1,5 +1,6 @@
 """How fast points become a DEM, beside scipy's multiquadric, a linear TIN, and the mere decoding of LAZ."""
 
+import logging
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -37,7 +38,7 @@ def grid_by_tin(xyz: np.ndarray, centres: np.ndarray) -> np.ndarray:
 def beside_scipy(xyz: np.ndarray, ours: float) -> None:
     distinct = xyz[np.unique(xyz[:, :2], axis=0, return_index=True)[1]]  # a repeated point makes it singular
     surface = RBFInterpolator(distinct[:, :2], distinct[:, 2], neighbors=32, kernel="linear", degree=1)
-    theirs = cpu_seconds(partial(surface, cell_centres(xyz, 1.0).reshape(-1, 2)), warm_up=False)
+    theirs = cpu_seconds(partial(surface, cell_centres(xyz, 1.0).reshape(-1, 2)), 1, warm_up=False)
     print_speed("Fit and grid ign at 1 m", ours, "scipy's RBFInterpolator, 32 neighbours", theirs, 60)
 
 
@@ -66,6 +67,7 @@ def laz_to_geotiff(files: list[Path]) -> None:
 
 
 if __name__ == "__main__":
+    logging.disable()  # arrays count as field surveys, whose doubtful points are named in each round
     threadpool_limits(1, "blas")  # more threads only slow scipy's many small systems down
     lidar = real_data() / "lidar"
     ign, tiles = read_points(lidar / "ign_2023_0292_6833.laz").compute(), sorted(lidar.glob("bcts/*.laz"))

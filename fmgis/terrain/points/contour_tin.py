@@ -122,11 +122,12 @@ class ContourTin:
 
     def distances(self, xy: np.ndarray, levels: np.ndarray, furthest: np.ndarray) -> np.ndarray:
         """From each place to the nearest line of its level, or `furthest` if that is nearer."""
-        rows = self._by_level.query(np.column_stack([xy, levels * _APART]))[1]
+        found, rows = self._by_level.query(np.column_stack([xy, levels * _APART]), distance_upper_bound=_APART / 100)
+        rows[np.isinf(found)] = 0
         offsets, onward = (xy - self.xyz[rows, :2]) @ [1, 1j], self._onward[:, rows]
         along = ((offsets * onward.conj()).real / (np.abs(onward) ** 2 + 1e-12)).clip(0, 1)
         distances = np.abs(offsets - along * onward).min(axis=0)
-        return np.where(np.abs(self.xyz[rows, 2] - levels) < 0.01, np.minimum(distances, furthest), furthest)
+        return np.where(np.isinf(found), furthest, np.minimum(distances, furthest))
 
     @cached_property
     def _by_level(self) -> "KDTree":

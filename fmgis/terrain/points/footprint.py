@@ -4,6 +4,7 @@ Dense returns show where they end, so there the survey is all that no large empt
 such discs would bite deep into the edge, so there it is the union of the convex hulls of near points.
 """
 
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -57,20 +58,27 @@ def within_hulls(
     places: np.ndarray, root: float, eastings: np.ndarray, northings: np.ndarray, margin: float
 ) -> np.ndarray:
     """Which cells of a grid lie within `margin` of the convex hull of the places in any window three roots wide."""
-    side = root / 2
-    corners = _corners_by_square(places, side)
-    columns, column_of = np.unique(np.floor(eastings / side).astype(np.int64), return_inverse=True)
-    rows, row_of = np.unique(np.floor(northings / side).astype(np.int64), return_inverse=True)
-    surrounded, spare = np.zeros((len(rows), len(columns)), bool), int(np.ceil(margin / side))
-    windows: set[tuple[int, ...]] = set()
-    for (i, row), (j, column) in product(enumerate(rows.tolist()), enumerate(columns.tolist())):
-        # A square with a point in each diagonal neighbour lies inside their hull.
-        surrounded[i, j] = all((column + east, row + north) in corners for east, north in product((-1, 1), repeat=2))
-        if not surrounded[i, j]:
-            first = (range(number - spare - _HULL_SQUARES + 1, number + spare + 1) for number in (column, row))
-            windows.update(product(*first))
-    inside = surrounded[row_of[:, None], column_of]
-    area = shapely.union_all([_hull(corners, west, south) for west, south in sorted(windows)])
+    side, span = root / 2, np.arange(_HULL_SQUARES)
+    spare = int(np.ceil(margin / side))
+    rim = spare + _HULL_SQUARES
+    first = np.floor(np.array([eastings.min(), northings.min()]) / side) - rim
+    columns = (np.floor(eastings / side) - first[0]).astype(np.int64)
+    rows = (np.floor(northings / side) - first[1]).astype(np.int64)
+    occupied, has_cells = np.zeros((2, rows.max() + rim + 1, columns.max() + rim + 1), bool)
+    squares = np.floor(places / side) - first
+    near = is_inside(squares, (0, 0, *occupied.shape[::-1]))
+    places, (column_of, row_of) = places[near], squares[near].astype(np.int64).T
+    occupied[row_of, column_of] = has_cells[np.ix_(rows, columns)] = True
+    # A square with a near point in each diagonal direction lies inside their hull.
+    surrounded = np.all([_any_at(occupied, *steps) for steps in product(((1, 2), (-1, -2)), repeat=2)], axis=0)
+    around = range(-spare, rim)
+    windows = _any_at(has_cells & ~surrounded, around, around) & _any_at(occupied, span, span)  # by south-west square
+    inside = surrounded[np.ix_(rows, columns)]
+    if not windows.any():
+        return inside
+    corners = _corners_by_square(places[_any_at(windows, -span, -span)[row_of, column_of]], side)
+    origins = (np.argwhere(windows.T) + first).astype(np.int64).tolist()
+    area = shapely.union_all([_hull(corners, west, south) for west, south in origins])
     down, across = np.nonzero(~inside)
     # Only cells near the outline are measured: that is slow, but unlike a buffer it is the same in every tile.
     near = shapely.contains_xy(area.buffer(1.1 * margin), eastings[across], northings[down])
@@ -80,6 +88,12 @@ def within_hulls(
     found[~found] = shapely.dwithin(area, shapely.points(eastings[across[~found]], northings[down[~found]]), margin)
     inside[down, across] = found
     return inside
+
+
+def _any_at(marked: np.ndarray, north: Iterable[int], east: Iterable[int]) -> np.ndarray:
+    """Which squares have a marked one at any of these steps from them. It is wrong near the rim."""
+    marked = np.any([np.roll(marked, -step, axis=0) for step in north], axis=0)
+    return np.any([np.roll(marked, -step, axis=1) for step in east], axis=0)
 
 
 def _corners_by_square(places: np.ndarray, side: float) -> dict[tuple[int, int], np.ndarray]:
@@ -94,10 +108,10 @@ def _corners_by_square(places: np.ndarray, side: float) -> dict[tuple[int, int],
     return {(int(square.real), int(square.imag)): part for square, part in zip(squares, parts, strict=True)}
 
 
-def _hull(corners: dict[tuple[int, int], np.ndarray], west: int, south: int) -> shapely.Geometry | None:
+def _hull(corners: dict[tuple[int, int], np.ndarray], west: int, south: int) -> shapely.Geometry:
     squares = product(range(west, west + _HULL_SQUARES), range(south, south + _HULL_SQUARES))
     parts = [corners[square] for square in squares if square in corners]
-    return shapely.convex_hull(shapely.linestrings(np.concatenate([*parts, parts[0]]))) if parts else None
+    return shapely.convex_hull(shapely.linestrings(np.concatenate([*parts, parts[0]])))
 
 
 @kernel()
