@@ -274,9 +274,7 @@ def test_an_export_that_was_downloaded_twice_is_named(tmp_path):
         write(tmp_path / f"{name}.json", export({"Ada": "101", "ParselNo": number}))
     with collecting() as notices:
         read_parcels(tmp_path)
-    assert [set(each.values.values()) for each in notices if each.topic == "warning"] == [
-        {"a.json", "a (1).json"}
-    ]
+    assert [set(each.values.values()) for each in notices if each.topic == "warning"] == [{"a.json", "a (1).json"}]
 
 
 def test_a_folder_of_registry_exports_is_one_layer(tmp_path):
