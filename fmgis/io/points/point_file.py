@@ -30,6 +30,7 @@ POINT_LIST = "point list"  # a format
 _VERSION = 2  # of what a file's points are taken to be; part of its key
 _METRES_PER_DEGREE = 111_000.0
 _FARTHEST = 1e9  # metres; no map reaches so far
+_MOST_CODES = 100
 _CONTEXT = 1000  # heights
 _MOST_WAITING = 5_000_000  # points
 
@@ -136,6 +137,13 @@ class PointFile:
             heights = np.concatenate([context, *map(_distinct_heights, batch)])
             codes = no_data_codes(heights, self.scale[1])
             found.update(codes)
+            if self.content is None and len(found) > _MOST_CODES:  # LAZ has no checksum: damage decodes as nonsense
+                raise InputError(
+                    "{file} has {count:# height|# different heights} that no place on Earth has, so it is probably damaged. "
+                    "Copy it again, or check `--height-unit`.",
+                    file=self.name,
+                    count=len(found),
+                )
             for chunk in batch if found else ():
                 chunk.xyz[np.isin(chunk.xyz[:, 2], list(found)), 2] = np.nan
             context = heights[:: max(len(heights) // _CONTEXT, 1)]

@@ -51,7 +51,7 @@ class BetweenContours:
     breaklines: BreakLines | None
 
     def heights(self, xy: np.ndarray) -> np.ndarray:
-        return self._corrected(xy, np.array([self.surface.heights(xy), np.zeros(len(xy))]))[0]
+        return self.heights_and_errors(xy)[0]  # the spline counts for less where its error is large
 
     def heights_and_errors(self, xy: np.ndarray) -> np.ndarray:
         return self._corrected(xy, self.surface.heights_and_errors(xy))
@@ -64,7 +64,9 @@ class BetweenContours:
         bands = self._contours.bands(xy, nearest.rows, self._root)
         heights = found[0, rows]
         if isinstance(self.surface, ContourSurface):  # the user's own choice of cones or hyperboloids stays
-            heights = self._evened(xy, *found[:, rows], nearest.distances, bands)
+            heights += (1 - self.surface.by_break_lines(xy)) * self._to_even(
+                xy, *found[:, rows], nearest.distances, bands
+            )
         heights, variances = _within_levels(heights, *found[:, rows], nearest, bands)
         heights, variances = self._with_flats(xy, nearest, gaps, heights, variances)
         # Far from the contours, and in no gap between them or past their ends, lies ground on which none is drawn.
@@ -126,10 +128,10 @@ class BetweenContours:
         to_spot = KDTree(self._spots[defiant, :2]).query(xy)[0]
         return trust * (1 - _ramp(to_spot / root, (1, 0.5)) * _ramp(to_spot / (nearest.distances + 1e-9), (3, 1)))
 
-    def _evened(
+    def _to_even(
         self, xy: np.ndarray, heights: np.ndarray, errors: np.ndarray, to_contour: np.ndarray, bands: Bands
     ) -> np.ndarray:
-        """Take an even slope from one line to the next, where the spline is unsure or strays far from that."""
+        """The change towards an even slope from one line to the next, where the spline is unsure or far from that."""
         rows = np.flatnonzero(np.isfinite(bands.lows))
         lows, highs, furthest, _ = (values[rows] for values in bands)
         below, above = (self._contours.distances(xy[rows], levels, furthest) for levels in (lows, highs))
@@ -141,10 +143,7 @@ class BetweenContours:
         weights = doubt / (1 + doubt)
         if len(self._spots):  # a spot height has the last word
             weights *= _ramp(KDTree(self._spots[:, :2]).query(xy[rows])[0] / (to_contour[rows] + 1e-9), (0, 2))
-        if self.breaklines:
-            weights *= 1 - self.breaklines.nearness(xy[rows], self._root)
-        heights[rows] -= weights * off
-        return heights
+        return np.bincount(rows, -weights * off, len(xy))
 
     def _gaps(self) -> Gaps:
         """Among the contours, between them and the spot heights, and around each spot height."""

@@ -70,13 +70,6 @@ class BreakLines:
     def within(self, bounds: Bounds) -> "BreakLines":
         return BreakLines(self.segments[np.sort(self.index.query(shapely.box(*bounds), "intersects"))])
 
-    def nearness(self, xy: np.ndarray, root: float) -> np.ndarray:
-        """1 within a root of a line, and falling to 0 at two."""
-        (rows, _), distances = self.index.query_nearest(shapely.points(xy), 2 * root, return_distance=True)
-        nearness = np.zeros(len(xy))
-        nearness[rows] = (2 - distances / root).clip(0, 1)
-        return nearness
-
     def touches(self, points: np.ndarray, distance: float) -> np.ndarray:
         near = self.index.query(shapely.points(points[:, :2]), "dwithin", distance)[0]
         return np.isin(np.arange(len(points)), near)

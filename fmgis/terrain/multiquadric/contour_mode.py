@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import shapely
+from scipy.spatial import KDTree
 
 from fmgis.terrain.multiquadric.contour_spline import krige
 from fmgis.terrain.multiquadric.local_mode import LocalSurface, blended
@@ -15,6 +17,7 @@ from fmgis.terrain.multiquadric.quadtree import DEPTH, Quadtree
 _SUPPORT = 0.75  # sides from a square's centre, within which its patch takes every point and gives heights
 _WINDOW = 2.5  # as in quadtree.py, so that a point's reach is the same
 _SUPPORT_POINTS = 120
+_SHIELDING_POINTS = 24  # those of about three contours
 _SECTORS, _RING_GROWTH = 20, 1.35  # around the support, a patch takes one point from each sector of each ring
 
 
@@ -33,13 +36,22 @@ class ContourSurface:
     def heights_and_errors(self, xy: np.ndarray) -> np.ndarray:
         return self._estimate(xy, with_errors=True)
 
+    def by_break_lines(self, xy: np.ndarray) -> np.ndarray:
+        """The local surface's share, from 1 to 0. These patches would reach across a line with few points before it."""
+        shares, reach = np.zeros(len(xy)), 2 * self.tree.root
+        if self.local.breaklines is not None:
+            (rows, _), to_line = self.local.breaklines.index.query_nearest(shapely.points(xy), reach, True)
+            to_points = KDTree(self.tree.xyz[:, :2]).query(xy[rows], [_SHIELDING_POINTS])[0][:, 0]
+            shares[rows] = (3 - 2 * to_line / to_points.clip(1e-9, reach / 1.5)).clip(0, 1)
+        return shares
+
     def _estimate(self, xy: np.ndarray, with_errors: bool) -> np.ndarray:
-        """These patches would reach across a break line, so near one the local surface takes over."""
         if self.local.breaklines is None:
             return self._blend(xy, with_errors)
-        found, shares = np.zeros((2, len(xy))), self.local.breaklines.nearness(xy, self.tree.root)
-        near, far = shares > 0, shares < 1
-        found[:, near] += shares[near] * self.local.heights_and_errors(xy[near])
+        found, shares = np.zeros((2, len(xy))), self.by_break_lines(xy)
+        found[:, shares > 0] = self.local.heights_and_errors(xy[shares > 0])
+        shares[np.isnan(found[0])] = 0  # beside a steep side, a small patch may have no contour on its own
+        found, far = shares * np.nan_to_num(found), shares < 1
         found[:, far] += (1 - shares[far]) * self._blend(xy[far], with_errors)
         return found
 

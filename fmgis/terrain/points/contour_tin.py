@@ -108,13 +108,17 @@ class ContourTin:
         heights, (_, radii, obtuseness) = self.xyz[self.triangles[rows], 2], self._circles
         lows, highs = heights.min(axis=1), heights.max(axis=1)
         between = (rows >= 0) & (lows < highs) & (radii[rows] <= widest) & (obtuseness[rows] < _SLIVER)
-        offsets, levels = (xy - self.xyz[nearest, :2]) @ [1, 1j], self.xyz[nearest, 2]
-        facing = (offsets * self._uphill[nearest].conj()).real / (np.abs(offsets) + 1e-9)
+        # The triangle's corners on that level may object: the points of a tiny ring hardly know which way is up.
+        witnesses, levels = np.column_stack([nearest, self.triangles[rows]]), self.xyz[nearest, 2]
+        offsets = (xy[:, None] - self.xyz[witnesses, :2]) @ [1, 1j]
+        facings = (offsets * self._uphill[witnesses].conj()).real / (np.abs(offsets) + 1e-9)
+        facing, objects = facings[:, 0], np.sign(facings[:, :1]) * facings[:, 1:] < -_FACING
+        objects &= (rows >= 0)[:, None] & (heights == levels[:, None])
         beyond = levels + np.sign(facing) * self.intervals[nearest]
         lows, highs = np.where(between, [lows, highs], np.sort([levels, beyond], axis=0))
-        tells = between | (rows >= 0) & (np.abs(facing) > _FACING)
+        tells = between | (np.abs(facing) > _FACING) & ~objects.any(axis=1)
         # Within one contour, such as a summit's, the next is taken to lie where a slope that levels off puts it.
-        furthest = np.where(between, widest, np.maximum(self.sides.across[nearest], np.abs(offsets)))
+        furthest = np.where(between, widest, np.maximum(self.sides.across[nearest], np.abs(offsets[:, 0])))
         past_end = between & (self._onward[:, nearest] == 0).any(axis=0)
         return Bands(
             np.where(tells, lows, -np.inf), np.where(tells, highs, np.inf), furthest.clip(max=widest), past_end

@@ -81,6 +81,13 @@ def test_any_number_of_workers_decodes_the_points_in_their_order(tmp_path, monke
         assert_points(read_points(write_las(tmp_path / "a.laz", xyz, point_format=point_format)), xyz)
 
 
+def test_a_file_with_hundreds_of_impossible_heights_is_taken_for_damaged(tmp_path):
+    xyz = slope(2000)
+    xyz[1000:1300, 2] = 50_000 + 17.3 * np.arange(300)
+    with pytest.raises(InputError, match=r"300 different heights .* damaged"):
+        read_points(write_las(tmp_path / "a.laz", xyz)).compute()
+
+
 def test_a_tile_that_counts_none_is_still_brought_into_the_zone_of_the_others(tmp_path):
     with_count(write_las(tmp_path / "a.laz", moved(5255), crs=5255), 0)
     for name in "b.laz", "c.laz":

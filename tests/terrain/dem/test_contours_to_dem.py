@@ -70,6 +70,7 @@ def test_contours_beat_a_tin_without_holes_and_state_their_error_in_any_tiling()
     assert rmse(errors) < 0.65 * rmse((tin - truth)[np.isfinite(tin)])
     assert 0.5 < rmse(stated) / rmse(errors) < 2 and np.mean(np.abs(errors) < 1.96 * stated) > 0.85
     xr.testing.assert_equal(build_dem(contours, 10, height_column="KOT", uncertainty=True, tile_size=31), dem)
+    xr.testing.assert_equal(build_dem(contours, 10, height_column="KOT"), dem.elevation)
 
 
 def test_the_bends_of_contours_do_not_flatten_the_ground_as_in_plain_kriging():
@@ -117,6 +118,14 @@ def test_a_quarry_makes_no_terraces_in_the_plane_around_it():
     dem = build_dem(traced(ground, 500), 20, height_column="KOT")
     around = np.linalg.norm(centres(dem) - ORIGIN - 250, axis=-1) > 140
     assert np.nanmin(np.gradient(dem.values, 20, axis=1)[around]) > 0.12 / 3
+
+
+def test_a_break_line_at_the_rim_of_a_gentle_top_leaves_no_hole_and_the_summit_as_it_is():
+    contours = rings([60, 180, 305, 310, 315, 320, 325], np.arange(1020, 950, -10))
+    plain, parted = (
+        build_dem(contours, 15, height_column="KOT", breaklines=rim) for rim in (None, rings([300], [0]).geometry)
+    )
+    assert parted.count() == plain.count() and float(parted.max()) == pytest.approx(float(plain.max()), abs=0.1)
 
 
 def test_contours_with_a_break_line_give_the_same_dem_in_any_tiling():
