@@ -139,8 +139,8 @@ class PointFile:
             found.update(codes)
             if self.content is None and len(found) > _MOST_CODES:  # LAZ has no checksum: damage decodes as nonsense
                 raise InputError(
-                    "{file} has {count:# height|# different heights} that no place on Earth has, so it is probably damaged. "
-                    "Copy it again, or check `--height-unit`.",
+                    "{file} has {count:# height|# different heights} that no place on Earth has, so it is probably "
+                    "damaged. Copy it again, or check `--height-unit`.",
                     file=self.name,
                     count=len(found),
                 )
