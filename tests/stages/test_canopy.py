@@ -2,12 +2,12 @@
 
 import shutil
 
-import laspy
 import pandas as pd
 import pytest
 import shapely
 
 import fmgis
+from fmgis.io.points import las
 from fmgis.pipeline.running.cache import WorkFolder
 from tests.canopy.forests import Cloud, layer
 from tests.small_region import ROOT
@@ -27,8 +27,8 @@ def decoded(tmp_path, monkeypatch):
         Cloud.flown(side=30, seed=number).write(tmp_path / f"lidar/{number}.las", (FAR * number, 0, 0))
     boxes = shapely.box([0, FAR, 5000], 0, [30, FAR + 30, 5030], 30)
     layer(*boxes, KAPALILIK=[2, 3, 1]).to_file("stands.gpkg")
-    passes, chunk_iterator = [], laspy.LasReader.chunk_iterator
-    monkeypatch.setattr(laspy.LasReader, "chunk_iterator", lambda *given: passes.append(1) or chunk_iterator(*given))
+    passes, records = [], las._records
+    monkeypatch.setattr(las, "_records", lambda *given: passes.append(1) or records(*given))
     return passes
 
 

@@ -82,8 +82,8 @@ def _warn_of_copies(files: list[Path]) -> None:
     for first, *others in alike.values():
         for other in others:
             if filecmp.cmp(first, other, shallow=False):
-                template = "{copy} is the same as {file}, so their features count twice. Remove one."
-                notify("warning", template, copy=other.name, file=first.name)
+                template = "{file} is the same as {original}, so their features count twice. Remove one."
+                notify("warning", template, file=other.name, original=first.name)
 
 
 def _open_file(path: Path, options: ReadOptions) -> Features:

@@ -313,6 +313,7 @@ def test_many_files_alike_give_one_notice(tmp_path):
         open_parcels(tmp_path)
     assert [(notice.topic, notice.values["file"]) for notice in notices] == [
         ("assumption", "a.shp (+2)"),
+        ("warning", "b.shp (+1)"),  # they are copies of the first
         ("balance", "a.shp (+2)"),
     ]
 
