@@ -62,19 +62,18 @@ class BetweenContours:
             return found
         xy, nearest, gaps = xy[rows], self._nearest(xy[rows]), self._gaps()
         bands = self._contours.bands(xy, nearest.rows, self._root)
-        heights = found[0, rows]
+        heights = spline = found[0, rows]
+        errors = found[1, rows]
         if isinstance(self.surface, ContourSurface):  # the user's own choice of cones or hyperboloids stays
-            heights += (1 - self.surface.by_break_lines(xy)) * self._to_even(
-                xy, *found[:, rows], nearest.distances, bands
-            )
-        heights, variances = _within_levels(heights, *found[:, rows], nearest, bands)
+            change = self._to_even(xy, spline, errors, nearest.distances, bands)
+            heights = spline + (1 - self.surface.by_break_lines(xy)) * change
+        heights, variances = _within_levels(heights, spline, errors, nearest, bands)
         heights, variances = self._with_flats(xy, nearest, gaps, heights, variances)
         # Far from the contours, and in no gap between them or past their ends, lies ground on which none is drawn.
         far = np.flatnonzero(nearest.distances > nearest.across)
         in_gap = _painted(gaps, np.ones(len(gaps.radii)), xy[far], 1e-6)[0]
         beyond = np.delete(far, in_gap[~bands.past_end[far[in_gap]]])
-        spline, error = found[:, rows[beyond]]
-        variances[beyond] = np.maximum(variances[beyond], error**2 + (spline - heights[beyond]) ** 2)
+        variances[beyond] = np.maximum(variances, errors**2 + (spline - heights) ** 2)[beyond]
         found[:, rows] += self._trust(xy, nearest) * ([heights, np.sqrt(variances)] - found[:, rows])
         return found
 
