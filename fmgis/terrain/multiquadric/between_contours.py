@@ -29,6 +29,7 @@ _OPEN, _FLAT = (0.9, 1.5), (2.0, 3.0)
 _DOUBT = 0.5  # of the rise from the rim of an open gap: the ground may as well level off at once
 _RIM = 0.7  # distances between contours, over which the slope joins a flat
 _TRUSTED = 1.5  # root squares from a contour, beyond which it limits nothing
+_OPEN_WAY = (0.5, 1.0)  # of the way to a line: a band as wide there leads to it, and a narrower one does not
 _SPOTS = 8  # the nearest spot heights, which give a flat its level
 
 
@@ -65,7 +66,7 @@ class BetweenContours:
         heights = spline = found[0, rows]
         errors = found[1, rows]
         if isinstance(self.surface, ContourSurface):  # the user's own choice of cones or hyperboloids stays
-            change = self._to_even(xy, spline, errors, nearest.distances, bands)
+            change = self._to_even(xy, spline, errors, nearest, bands)
             heights = spline + (1 - self.surface.by_break_lines(xy)) * change
         heights, variances = _within_levels(heights, spline, errors, nearest, bands)
         heights, variances = self._with_flats(xy, nearest, gaps, heights, variances)
@@ -128,12 +129,12 @@ class BetweenContours:
         return trust * (1 - _ramp(to_spot / root, (1, 0.5)) * _ramp(to_spot / (nearest.distances + 1e-9), (3, 1)))
 
     def _to_even(
-        self, xy: np.ndarray, heights: np.ndarray, errors: np.ndarray, to_contour: np.ndarray, bands: Bands
+        self, xy: np.ndarray, heights: np.ndarray, errors: np.ndarray, nearest: _Nearest, bands: Bands
     ) -> np.ndarray:
         """The change towards an even slope from one line to the next, where the spline is unsure or far from that."""
         rows = np.flatnonzero(np.isfinite(bands.lows))
-        lows, highs, furthest, _ = (values[rows] for values in bands)
-        below, above = (self._contours.distances(xy[rows], levels, furthest) for levels in (lows, highs))
+        lows, highs, implied = bands.lows[rows], bands.highs[rows], np.maximum(nearest.across, nearest.distances)[rows]
+        below, above = (self._to_line(xy[rows], *pair, implied) for pair in ((lows, highs), (highs, lows)))
         share = below / (below + above + 1e-9)
         off = heights[rows] - lows - share * (highs - lows)
         outside = np.abs(heights[rows] - heights[rows].clip(lows, highs))
@@ -141,8 +142,16 @@ class BetweenContours:
         doubt = (misfit / (share * (1 - share) + _LEEWAY)) ** 4
         weights = doubt / (1 + doubt)
         if len(self._spots):  # a spot height has the last word
-            weights *= _ramp(KDTree(self._spots[:, :2]).query(xy[rows])[0] / (to_contour[rows] + 1e-9), (0, 2))
+            weights *= _ramp(KDTree(self._spots[:, :2]).query(xy[rows])[0] / (nearest.distances[rows] + 1e-9), (0, 2))
         return np.bincount(rows, -weights * off, len(xy))
+
+    def _to_line(self, xy: np.ndarray, levels: np.ndarray, others: np.ndarray, implied: np.ndarray) -> np.ndarray:
+        """The distance to each place's level. On a summit or a spur, where that line lies behind those of the `others`,
+        it is no more than the slope has `implied`."""
+        distances, points = self._contours.distances(xy, levels, self._root)
+        widths = self._contours.distances(points, others, self._root)[0]
+        is_open = _ramp(widths / (distances + 1e-9), _OPEN_WAY) * _ramp(distances / self._root, (1, 0.75))
+        return is_open * distances + (1 - is_open) * np.minimum(distances, implied)
 
     def _gaps(self) -> Gaps:
         """Among the contours, between them and the spot heights, and around each spot height."""
@@ -198,7 +207,7 @@ def _within_levels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Heights and variances. Between two contours the ground lies between their levels. Elsewhere it stays short of
     the level beyond the nearest contour, or that would be drawn there."""
-    (lows, highs, *_), levels, intervals = bands, nearest.levels, nearest.intervals
+    (lows, highs, _), levels, intervals = bands, nearest.levels, nearest.intervals
     free = heights.clip(lows, highs).clip(levels - _KNEE * intervals, levels + _KNEE * intervals)
     excess, leeway = heights - free, _LEEWAY * (highs - lows)
     room = np.where(

@@ -19,7 +19,6 @@ class Bands(NamedTuple):
 
     lows: np.ndarray
     highs: np.ndarray
-    furthest: np.ndarray  # that either line is taken to lie
     past_end: np.ndarray  # between two lines, of which the nearer ends there: a coarser sheet may begin
 
 
@@ -117,21 +116,17 @@ class ContourTin:
         beyond = levels + np.sign(facing) * self.intervals[nearest]
         lows, highs = np.where(between, [lows, highs], np.sort([levels, beyond], axis=0))
         tells = between | (np.abs(facing) > _FACING) & ~objects.any(axis=1)
-        # Within one contour, such as a summit's, the next is taken to lie where a slope that levels off puts it.
-        furthest = np.where(between, widest, np.maximum(self.sides.across[nearest], np.abs(offsets[:, 0])))
         past_end = between & (self._onward[:, nearest] == 0).any(axis=0)
-        return Bands(
-            np.where(tells, lows, -np.inf), np.where(tells, highs, np.inf), furthest.clip(max=widest), past_end
-        )
+        return Bands(np.where(tells, lows, -np.inf), np.where(tells, highs, np.inf), past_end)
 
-    def distances(self, xy: np.ndarray, levels: np.ndarray, furthest: np.ndarray) -> np.ndarray:
-        """From each place to the nearest line of its level, or `furthest` if that is nearer."""
+    def distances(self, xy: np.ndarray, levels: np.ndarray, furthest: float) -> tuple[np.ndarray, np.ndarray]:
+        """From each place to the nearest line of its level, or `furthest` if that is nearer; and a point of it."""
         found, rows = self._by_level.query(np.column_stack([xy, levels * _APART]), distance_upper_bound=_APART / 100)
         rows[np.isinf(found)] = 0
         offsets, onward = (xy - self.xyz[rows, :2]) @ [1, 1j], self._onward[:, rows]
         along = ((offsets * onward.conj()).real / (np.abs(onward) ** 2 + 1e-12)).clip(0, 1)
         distances = np.abs(offsets - along * onward).min(axis=0)
-        return np.where(np.isinf(found), furthest, np.minimum(distances, furthest))
+        return np.where(np.isinf(found), furthest, np.minimum(distances, furthest)), self.xyz[rows, :2]
 
     @cached_property
     def _by_level(self) -> "KDTree":
