@@ -96,7 +96,9 @@ class Dataset:
         return Snapshot(self, files, dict(zip(names, digest_files(files), strict=True)))
 
     def file_states(self) -> tuple[FileState, ...]:
-        return tuple(FileState.of(path, is_result=self.is_result) for path in self.files())
+        """Empty for a kind that tells its own state, such as a database."""
+        paths = [] if self.kind.state else self.files()
+        return tuple(FileState.of(path, is_result=self.is_result) for path in paths)
 
     def settings_digest(self) -> str:
         later = [self.kind.version] if self.kind.version > 1 else []  # version 1 keeps the digests that are stored

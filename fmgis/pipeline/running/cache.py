@@ -231,13 +231,13 @@ class Snapshots:
         key = dataset.name, dataset.path
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self.snapshots:
-                self.snapshots[key] = dataset.snapshot(None if dataset.kind.state else self._states_of(dataset))
+                self.snapshots[key] = dataset.snapshot(self._states_of(dataset))
                 self.files.update({file.path: file for file in self.snapshots[key].files})
         return self.snapshots[key]
 
     def begun(self, dataset: Dataset) -> Snapshot:
         """Enough to notice an edit. One large file, which only one core can digest, is digested by a task meanwhile."""
-        files, cores = () if dataset.kind.state else self._states_of(dataset), current_cores()
+        files, cores = self._states_of(dataset), current_cores()
         if cores.count == 1 or len(files) != 1 or files[0].size < _LARGE_BYTES:
             return self.of(dataset)
         cores.submit(self.of, dataset)  # if that fails, so does the next `of`

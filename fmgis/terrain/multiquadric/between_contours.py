@@ -55,9 +55,7 @@ class BetweenContours:
         return self.heights_and_errors(xy)[0]  # the spline counts for less where its error is large
 
     def heights_and_errors(self, xy: np.ndarray) -> np.ndarray:
-        return self._corrected(xy, self.surface.heights_and_errors(xy))
-
-    def _corrected(self, xy: np.ndarray, found: np.ndarray) -> np.ndarray:
+        found = self.surface.heights_and_errors(xy)
         rows = np.flatnonzero(np.isfinite(found[0]))
         if not (len(rows) and self._contours.intervals.any()):
             return found
@@ -205,7 +203,7 @@ class BetweenContours:
 def _within_levels(
     heights: np.ndarray, spline: np.ndarray, errors: np.ndarray, nearest: _Nearest, bands: Bands
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Heights and variances. Between two contours the ground lies between their levels. Elsewhere it stays short of
+    """Heights and variances. Between two contours the ground lies between their levels. Anywhere it stays short of
     the level beyond the nearest contour, or that would be drawn there."""
     (lows, highs, _), levels, intervals = bands, nearest.levels, nearest.intervals
     free = heights.clip(lows, highs).clip(levels - _KNEE * intervals, levels + _KNEE * intervals)
